@@ -16,7 +16,7 @@ lint: setup
 	$(RUN) ruff format --check
 	$(RUN) mypy
 
-settings: setup  ## Rewrite the parameter table and config/tracker.yaml from config.py
+settings: setup  ## Rewrite the parameter table and config/tracker.yaml from core/config.py
 	$(RUN) tools.settings
 
 setup: $(VENV)/installed

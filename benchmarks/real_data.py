@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.errors import InputError
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.recordings import open_recording, read_cloud
 
 START_NS = 1_700_000_000 * 10**9

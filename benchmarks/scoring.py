@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ellipsoid_perception.arrays import Floats
 from ellipsoid_perception.calibration.file import Calibration
-from ellipsoid_perception.frame import Frame
-from ellipsoid_perception.people.person import Person
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.results import Frame, Person
 from ellipsoid_perception.simulation import PersonTruth, make_scene
 from ellipsoid_perception.tracker import PeopleTracker
 
@@ -22,7 +21,7 @@ _GRACE = 0.5  # seconds from someone's first coming into view until they are due
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class Observation:
     """A real person, the reported one who matches them, and whether one had to be reported."""
 
     truth: PersonTruth
@@ -44,7 +43,7 @@ class Step:
     run: str
     time: float
     frame: Frame
-    sightings: tuple[Sighting, ...]
+    observations: tuple[Observation, ...]
     ghosts: tuple[Person, ...]
 
     def __str__(self) -> str:
@@ -94,22 +93,27 @@ def head_of(person: Person) -> Floats:
 
 def compare(
     truths: Sequence[PersonTruth], people: Sequence[Person], due_ids: Container[int]
-) -> tuple[tuple[Sighting, ...], tuple[Person, ...]]:
-    """The sightings and the ghosts: as many pairs as the gate allows, and the closest ones."""
+) -> tuple[tuple[Observation, ...], tuple[Person, ...]]:
+    """The observations and the ghosts: as many pairs as the gate allows, and the closest ones."""
     true, found = (np.reshape([p.position for p in side], (-1, 3)) for side in (truths, people))
     distances = np.linalg.norm(true[:, None] - found, axis=2)
     rows, columns = linear_sum_assignment(np.where(distances <= _GATE, distances, 1e6))
     pairs = {i: j for i, j in zip(rows, columns, strict=True) if distances[i, j] <= _GATE}
-    sightings = tuple(
-        Sighting(truth, people[pairs[i]] if i in pairs else None, truth.id in due_ids)
+    observations = tuple(
+        Observation(truth, people[pairs[i]] if i in pairs else None, truth.id in due_ids)
         for i, truth in enumerate(truths)
     )
-    return sightings, tuple(person for j, person in enumerate(people) if j not in pairs.values())
+    return observations, tuple(person for j, person in enumerate(people) if j not in pairs.values())
 
 
-def due(steps: Iterable[Step]) -> list[tuple[Step, Sighting]]:
-    """Each sighting of someone who had to be reported."""
-    return [(step, sighting) for step in steps for sighting in step.sightings if sighting.due]
+def due(steps: Iterable[Step]) -> list[tuple[Step, Observation]]:
+    """Each observation of someone who had to be reported."""
+    return [
+        (step, observation)
+        for step in steps
+        for observation in step.observations
+        if observation.due
+    ]
 
 
 def misses(steps: Iterable[Step]) -> list[str]:
@@ -131,11 +135,13 @@ def switches(steps: Iterable[Step]) -> list[str]:
     last: dict[tuple[str, int], int] = {}
     found = []
     for step in steps:
-        for sighting in step.sightings:
-            if sighting.person is not None:
-                key, now = (step.run, sighting.truth.id), sighting.person.id
+        for observation in step.observations:
+            if observation.person is not None:
+                key, now = (step.run, observation.truth.id), observation.person.id
                 if last.get(key, now) != now:
-                    found.append(f"{step}: {sighting.truth.id} went from id {last[key]} to {now}")
+                    found.append(
+                        f"{step}: {observation.truth.id} went from id {last[key]} to {now}"
+                    )
                 last[key] = now
     return found
 

@@ -4,35 +4,43 @@ What `__all__` names is the public interface; the rest is internal. Each name is
 use, so that an executable can set NumPy's thread count before NumPy loads.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ellipsoid_perception.errors import InputError
-    from ellipsoid_perception.frame import Frame
-    from ellipsoid_perception.mixture.estimator import EllipsoidMixture
-    from ellipsoid_perception.people.person import Ellipsoid, Event, Person
+    from ellipsoid_perception.core.errors import InputError
+    from ellipsoid_perception.mixture.estimator import EllipsoidMixture, FitWarning
+    from ellipsoid_perception.results import Ellipsoid, Event, Frame, Person, TrackerStatus
     from ellipsoid_perception.tracker import PeopleTracker
 
 __all__ = [
     "Ellipsoid",
     "EllipsoidMixture",
     "Event",
+    "FitWarning",
     "Frame",
     "InputError",
     "PeopleTracker",
     "Person",
+    "TrackerStatus",
 ]
 
 _MODULES = {
-    "Ellipsoid": "people.person",
+    "Ellipsoid": "results",
     "EllipsoidMixture": "mixture.estimator",
-    "Event": "people.person",
-    "Frame": "frame",
-    "InputError": "errors",
+    "Event": "results",
+    "FitWarning": "mixture.estimator",
+    "Frame": "results",
+    "InputError": "core.errors",
     "PeopleTracker": "tracker",
-    "Person": "people.person",
+    "Person": "results",
+    "TrackerStatus": "results",
 }
+
+# Stored pickles look for the result types under these names, and find them here.
+for _name in ("frame", "people", "people.person"):
+    sys.modules[f"{__name__}.{_name}"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:

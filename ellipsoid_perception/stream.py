@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.errors import InputError
-from ellipsoid_perception.frame import Frame
-from ellipsoid_perception.sensing.cloud import Cloud, CloudError, Foreground
-from ellipsoid_perception.sensing.pairing import Delivery, Group, Pairer
-from ellipsoid_perception.sensing.placement import Placer
-from ellipsoid_perception.sensing.transforms import Transforms, TransformTree
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.results import Frame
+from ellipsoid_perception.sensors.cloud import Cloud, CloudError, Foreground
+from ellipsoid_perception.sensors.placement import Placer
+from ellipsoid_perception.sensors.synchronisation import Delivery, Group, Synchroniser
+from ellipsoid_perception.sensors.transforms import Transforms, TransformTree
 
 if TYPE_CHECKING:
     from ellipsoid_perception.tracker import PeopleTracker
@@ -56,7 +56,7 @@ class Stream:
     ) -> None:
         self._tracker = tracker
         self._faults = {topic: _Faults() for topic in topics}
-        self._pairer = Pairer(self._faults)
+        self._synchroniser = Synchroniser(self._faults)
         self._placer = Placer(list(self._faults), transforms or TransformTree())
         self._now_ns = 0
         self._quiet = False
@@ -67,7 +67,7 @@ class Stream:
         """Queue a cloud, which costs microseconds. Follow it with `poll`."""
         self._now_ns = arrival_ns
         self._placer.note(cloud)
-        self._pairer.add(cloud, arrival_ns)
+        self._synchroniser.add(cloud, arrival_ns)
 
     def refuse(self, topic: str, error: InputError, arrival_ns: int) -> None:
         """Count and log, throttled, a message that could not be used."""
@@ -85,7 +85,7 @@ class Stream:
         Call it after each `add`, and every 20 ms or so to end the wait for a cloud that is lost.
         """
         self._now_ns = now_ns
-        return next(self._track_all(self._pairer.take(now_ns, newest_only=True)), None)
+        return next(self._track_all(self._synchroniser.take(now_ns, newest_only=True)), None)
 
     def replay(self, arrivals: Iterable[tuple[int, str, Cloud | InputError]]) -> Iterator[Frame]:
         """Track every group of a recording, given as (arrival, topic, cloud or why it is none).
@@ -105,7 +105,7 @@ class Stream:
         return {
             topic: SensorHealth(
                 self._placer.name(topic, self._calibrated()),
-                self._pairer.delivery(topic, now_ns),
+                self._synchroniser.delivery(topic, now_ns),
                 faults.count,
                 faults.current,
             )
@@ -116,13 +116,13 @@ class Stream:
         self, arrivals: Iterable[tuple[int, str, Cloud | InputError]]
     ) -> Iterator[Group]:
         for arrival_ns, topic, cloud in arrivals:
-            yield from self._pairer.take(arrival_ns)
+            yield from self._synchroniser.take(arrival_ns)
             if isinstance(cloud, Cloud):
                 self.add(cloud, arrival_ns)
-                yield from self._pairer.take(arrival_ns)
+                yield from self._synchroniser.take(arrival_ns)
             else:
                 self.refuse(topic, cloud, arrival_ns)
-        yield from self._pairer.take(None)
+        yield from self._synchroniser.take(None)
 
     def _why_nothing(self) -> str:
         for topic, faults in self._faults.items():

@@ -3,41 +3,33 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ellipsoid_perception.arrays import Floats
 from ellipsoid_perception.calibration.file import Calibration, load_calibration
-from ellipsoid_perception.config import Config
-from ellipsoid_perception.frame import Frame
-from ellipsoid_perception.parameter_file import load_config
-from ellipsoid_perception.people.crowd import Census, Crowd, Voxels
-from ellipsoid_perception.people.person import Event
-from ellipsoid_perception.people.track import transformed
-from ellipsoid_perception.people.zones import ZoneMonitor
-from ellipsoid_perception.rig.rehearsal import rehearsal
-from ellipsoid_perception.rig.rig import Rig
-from ellipsoid_perception.sensing.cloud import Foreground
+from ellipsoid_perception.calibration.refiner import PoseRefiner
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.core.geometry import transform_points
+from ellipsoid_perception.core.parameter_file import load_config
+from ellipsoid_perception.detection.detector import Detector
+from ellipsoid_perception.detection.segmentation import find_unrecognised
+from ellipsoid_perception.events.zones import ZoneMonitor
+from ellipsoid_perception.results import Event, Frame, TrackerStatus
+from ellipsoid_perception.scene.rig import Rig
+from ellipsoid_perception.scene.warm_up import warm_up_frames
+from ellipsoid_perception.sensors.cloud import Foreground
+from ellipsoid_perception.tracking.floor_choice import floor_under_people
+from ellipsoid_perception.tracking.manager import Confirmed, TrackManager
 
 logger = logging.getLogger(__name__)
 
 _LATE = 0.2  # s; a stamp no farther back than this is a late frame, not a bag that starts over
 
 ConfigLike = Config | Mapping[str, Any] | str | Path | None
-
-
-@dataclass(frozen=True)
-class TrackerStatus:
-    """Each sensor's state, and in words what became of the `calibration`'s refinement.
-
-    A state is "learning", "ok", "blind", "bumped" or "moving".
-    """
-
-    sensors: dict[str, str]
-    calibration: str
 
 
 class PeopleTracker:
@@ -58,8 +50,11 @@ class PeopleTracker:
         calibration = calibration or settings.calibration_file or None
         if calibration is not None and not isinstance(calibration, Calibration):
             calibration = load_calibration(calibration)
-        self._rig = Rig(calibration, settings)
-        self._crowd = Crowd()
+        self._calibration = calibration
+        self._rig = Rig(calibration, settings, floor_under_people)
+        self._refiner = PoseRefiner(self._rig.sensors)
+        self._detector = Detector()
+        self._tracks = TrackManager()
         self._zones = ZoneMonitor(settings.zones)
         self._occupancy: dict[str, tuple[int, ...]] = {}
         self._time = 0.0
@@ -73,7 +68,7 @@ class PeopleTracker:
 
     @property
     def calibration(self) -> Calibration | None:
-        return self._rig.calibration
+        return self._calibration
 
     def update(
         self,
@@ -93,22 +88,30 @@ class PeopleTracker:
         Raises:
             InputError: A sensor has no pose, or its cloud is malformed or not in metres.
         """
-        stamp_ns, room = int(stamp_ns), self._rig.room
+        stamp_ns, last_room = int(stamp_ns), self._rig.room
+        config, tracks = self.config, self._tracks
+
         sensors = self._rig.read(clouds, stamp_ns, poses or {})
-        period = self._advance(stamp_ns, room_changed=self._rig.room is not room)
-        room = self._rig.room
-        voxels = room.gather(sensors, self.config)
-        census = self._crowd.update(voxels, self._time, period, self.config)
-        room.study(voxels, census, period, self.config)
-        return self._report(voxels, census, stamp_ns, blind=not sensors)
+        self._refiner.update(config)
+        time, period = self._advance(stamp_ns, room_changed=self._rig.room is not last_room)
+        voxels = self._rig.room.fuse(sensors, config)
+        tracks.expire(time, period)
+        detections = self._detector.detect(voxels, time, config, lying=tracks.has_tentative_lying)
+        association = tracks.associate(detections, voxels, time, period, config)
+        segments = association.segment(voxels, detections.clusters, time)
+        observed = tracks.fit(association, segments, voxels, time, period, config)
+        confirmed = tracks.confirm(observed, voxels, time, config)
+        unrecognised = find_unrecognised(voxels, detections.clusters, confirmed.owned, config)
+        self._rig.room.learn(voxels, confirmed.owned, period, config)
+        return self._report(confirmed, voxels.points[unrecognised], stamp_ns, blind=not sensors)
 
     def status(self) -> TrackerStatus:
         states = {name: sensor.state for name, sensor in self._rig.sensors.items()}
-        return TrackerStatus(states, self._rig.refinement)
+        return TrackerStatus(states, self._refiner.status)
 
     def wait_for_refinement(self) -> None:
         """Block while ICP runs. Called after each frame, it makes a replay the same everywhere."""
-        self._rig.wait_for_refinement()
+        self._refiner.wait()
 
     def static_scene(self, sensor: str) -> Floats | None:
         """The background's points (N, 3) in that sensor's frame; None until they are learned."""
@@ -135,34 +138,36 @@ class PeopleTracker:
     def load_background(self, path: str | Path) -> None:
         """Take a saved background in place of learning one."""
         self._rig.load(path)
-        self._crowd.tracks.clear()
+        self._tracks.tracks.clear()
 
     def warm_up(self) -> None:
         """Compile every kernel, or load it from the cache, so that no frame waits for that."""
         stand_in = PeopleTracker()
-        for index, (clouds, stamp_ns) in enumerate(rehearsal()):
+        for index, (clouds, stamp_ns) in enumerate(warm_up_frames()):
             stand_in.reconfigure({"body_model": "head_body" if index % 4 == 3 else "six_part"})
             stand_in.update(clouds, stamp_ns).separation([0.0, 0.0, 0.0])
 
-    def _advance(self, stamp_ns: int, *, room_changed: bool) -> float:
-        """Move the clock on. Returns the seconds since the last frame; infinite after a reset."""
+    def _advance(self, stamp_ns: int, *, room_changed: bool) -> tuple[float, float]:
+        """The time, and the seconds since the last frame, which are infinite after a reset."""
         period = math.inf if self._stamp_ns is None else (stamp_ns - self._stamp_ns) * 1e-9
         if period < -_LATE:
             logger.info("time went back by %.1f s: tracks are reset", -period)
         elif period < 0 and not room_changed:
-            return 0.0
+            return self._time, 0.0
         self._stamp_ns = stamp_ns
         if room_changed or not 0 <= period < math.inf:
-            self._crowd.tracks.clear()
+            self._tracks.tracks.clear()
             self._time += 1.0
-            return math.inf
+            return self._time, math.inf
         self._time += period
-        return period
+        return self._time, period
 
-    def _report(self, voxels: Voxels, census: Census, stamp_ns: int, *, blind: bool) -> Frame:
+    def _report(
+        self, confirmed: Confirmed, unrecognised: Floats, stamp_ns: int, *, blind: bool
+    ) -> Frame:
         world_from_level = self._rig.room.world_from_level
-        people = tuple(track.person(self._time, world_from_level) for track in census.tracks)
-        events = [Event("fall", id) for id in census.fallen]
+        people = tuple(track.person(self._time, world_from_level) for track in confirmed.tracks)
+        events = [Event("fall", id) for id in confirmed.fallen]
         if not blind:
             self._occupancy, crossings = self._zones.update(people, stamp_ns)
             events += crossings
@@ -172,7 +177,7 @@ class PeopleTracker:
             people=people,
             events=tuple(events),
             zones=self._occupancy,
-            unrecognised=transformed(voxels.points[census.unrecognised], world_from_level),
+            unrecognised=transform_points(world_from_level.astype(np.float32), unrecognised),
             blind=blind,
             up=world_from_level[:3, 2],
         )

@@ -18,7 +18,7 @@ from launch.event_handlers import OnProcessIO
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import EnvironmentVariable, LaunchConfiguration
 
-from ellipsoid_perception.recordings.bag import BagReader
+from ellipsoid_perception.recordings import BagReader
 
 HERE = Path(__file__).parent
 PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE"

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ellipsoid_perception.calibration.file import Calibration
-from ellipsoid_perception.sensing.voxels import downsample
+from ellipsoid_perception.sensors.voxels import downsample
 from ellipsoid_perception.simulation.camera import DepthCamera
 from ellipsoid_perception.simulation.rigs import look_at
 from ellipsoid_perception.simulation.solids import box, capsule, placed, rotation, union

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import accuracy_real
+from benchmarks.accuracy import real as accuracy_real
 from benchmarks.scoring import Effort
 
 

@@ -7,8 +7,8 @@ import pytest
 import yaml
 
 from ellipsoid_perception.calibration.file import load_calibration
-from ellipsoid_perception.config import SETTINGS, Config
-from ellipsoid_perception.parameter_file import load_config
+from ellipsoid_perception.core.config import SETTINGS, Config
+from ellipsoid_perception.core.parameter_file import load_config
 from ellipsoid_perception.simulation import make_scene
 from tools.settings import ROOT, generated
 

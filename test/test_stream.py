@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ellipsoid_perception.calibration.file import Calibration
-from ellipsoid_perception.errors import InputError
-from ellipsoid_perception.sensing.cloud import Cloud, CloudError
+from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.sensors.cloud import Cloud, CloudError
 from ellipsoid_perception.stream import Stream
 from ellipsoid_perception.tracker import PeopleTracker
 from test.messages import EPOCH

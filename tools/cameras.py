@@ -5,8 +5,8 @@ from typing import Any
 
 from sensor_msgs.msg import PointCloud2
 
-from ellipsoid_perception.arrays import Floats
 from ellipsoid_perception.calibration.file import Calibration, save_calibration
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.ros import messages
 from ellipsoid_perception.simulation import Scene
 from tools.loopback import BEST_EFFORT, RELIABLE, Rig

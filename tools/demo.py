@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import PointCloud2
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.frame import Frame
-from ellipsoid_perception.people.person import Ellipsoid, Person
-from ellipsoid_perception.recordings.preview import Preview
-from ellipsoid_perception.sensing.cloud import Cloud
-from ellipsoid_perception.sensing.decoding import decode_cloud, stamp_ns
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.pictures.preview import Preview
+from ellipsoid_perception.results import Ellipsoid, Frame, Person
+from ellipsoid_perception.sensors.cloud import Cloud
+from ellipsoid_perception.sensors.decoding import decode_cloud, stamp_ns
 from ellipsoid_perception.simulation import make_scene
 from tools.loopback import Rig
 

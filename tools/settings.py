@@ -1,11 +1,11 @@
-"""Writes the settings of config.py into docs/node.md and config/tracker.yaml."""
+"""Writes the settings of core/config.py into docs/node.md and config/tracker.yaml."""
 
 import json
 import re
 import textwrap
 from pathlib import Path
 
-from ellipsoid_perception.config import SETTINGS, Setting
+from ellipsoid_perception.core.config import SETTINGS, Setting
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -1,1 +1,1 @@
-"""Sensor poses: their file, their refinement, their estimation from a walk, and their watch."""
+"""Sensor poses: their file, their refinement by ICP, and their estimation from a walk."""

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
 from ellipsoid_perception.calibration.icp import Surface
-from ellipsoid_perception.calibration.rigid import motion_from
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import motion_from_twist
 
 # How far a pose is taken to be from its first value: 10° and 0.3 m. Any measurement outweighs
 # this, and a direction that nothing measures stays as it was.
@@ -79,7 +79,7 @@ def adjust(
     def placed(unknowns: Floats) -> dict[str, Floats]:
         result = dict(poses)
         for name, twist in zip(moving, unknowns[:size].reshape(-1, 6), strict=True):
-            result[name] = motion_from(twist, poses[name][:3, 3]) @ poses[name]
+            result[name] = motion_from_twist(twist, poses[name][:3, 3]) @ poses[name]
         return result
 
     def all_errors(unknowns: Floats) -> Floats:

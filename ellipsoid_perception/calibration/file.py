@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.calibration.rigid import quaternion_from, rotation_from
-from ellipsoid_perception.errors import InputError
-from ellipsoid_perception.files import atomic_write, read_yaml
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.core.files import atomic_write, read_yaml
+from ellipsoid_perception.core.geometry import (
+    make_pose,
+    quaternion_from_rotation,
+    rotation_from_quaternion,
+)
 
 _VERSION = 1
 # A quaternion typed with one or two decimals is this close to unit length; angles are not.
@@ -78,7 +82,7 @@ def save_calibration(calibration: Calibration, path: str | Path) -> None:
 
 def pose_fields(pose: Floats) -> dict[str, list[float]]:
     """A pose's `translation` and `rotation` (x, y, z, w with w ≥ 0), rounded as in the file."""
-    fields = {"translation": pose[:3, 3], "rotation": quaternion_from(pose[:3, :3])}
+    fields = {"translation": pose[:3, 3], "rotation": quaternion_from_rotation(pose[:3, :3])}
     # Adding zero turns -0.0 into 0.0.
     return {key: (values.round(_DECIMALS) + 0.0).tolist() for key, values in fields.items()}
 
@@ -112,10 +116,7 @@ def _parse_pose(entry: Any, where: str) -> Floats:
         raise CalibrationError(
             f"the rotation of {where} has length {length:.3g}: give a unit quaternion [x, y, z, w]"
         )
-    pose = np.eye(4)
-    pose[:3, :3] = rotation_from(quaternion)
-    pose[:3, 3] = translation
-    return pose
+    return make_pose(rotation_from_quaternion(quaternion), translation)
 
 
 def _require_keys(entry: Any, keys: tuple[str, ...], where: str) -> None:

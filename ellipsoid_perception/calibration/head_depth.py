@@ -7,7 +7,7 @@ turns is on average as deep as it is wide, and its width can be seen.
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 
 # Metres: around the centre, and the band above it where a head is roundest, clear of nose and jaw.
 _REACH, _BAND = 0.2, 0.05

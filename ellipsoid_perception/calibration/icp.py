@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
 from ellipsoid_perception.calibration.overlap import choose_pairs
-from ellipsoid_perception.calibration.rigid import apply, motion_from, twist_between
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import motion_from_twist, transform_points, twist_between
 
 # Metres. Beyond this range a depth camera's distortion exceeds the errors to be corrected.
 _MAX_RANGE = 8.0
@@ -139,7 +139,10 @@ def link_surfaces(
 ) -> list[Link]:
     """Register pairs of sensors whose shared surface `poses` put within `reach` metres."""
     placed = {
-        name: (apply(poses[name], surface.points), surface.normals @ poses[name][:3, :3].T)
+        name: (
+            transform_points(poses[name], surface.points),
+            surface.normals @ poses[name][:3, :3].T,
+        )
         for name, surface in surfaces.items()
     }
     links = (_register(surfaces, poses, *pair, reach) for pair in choose_pairs(placed))
@@ -175,7 +178,7 @@ def _register(
         )
         directions, stiffness = _constrained_directions(jacobian, pairs.areas)
         step = -(directions @ (jacobian.T @ (pairs.areas * pairs.gaps)) / stiffness) @ directions
-        pose = motion_from(np.r_[step[:3] / _LEVER, step[3:]], pivot) @ pose
+        pose = motion_from_twist(np.r_[step[:3] / _LEVER, step[3:]], pivot) @ pose
         if reach <= _FINAL_REACH and np.linalg.norm(step) < _CONVERGED:
             break
         reach = max(reach * _NARROWING, _FINAL_REACH)
@@ -190,7 +193,7 @@ def _register(
 def _match(target: Surface, source: Surface, target_from_source: Floats, reach: float) -> _Pairs:
     from open3d.pipelines.registration import evaluate_registration
 
-    moved = apply(target_from_source, source.points)
+    moved = transform_points(target_from_source, source.points)
     found = np.empty((0, 2), int)
     if len(moved) and len(target.points):
         result = evaluate_registration(_open3d_cloud(moved), _open3d_cloud(target.points), reach)

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 
 _CELL = 0.5  # m; coarse enough for rough poses
 _TREES = 3  # up to twice as many sensors have no more pairs than the trees hold

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
 from ellipsoid_perception.calibration.adjustment import Adjustment, adjust, choose_anchor
 from ellipsoid_perception.calibration.icp import Link, find_surface, link_surfaces
-from ellipsoid_perception.calibration.rigid import separation
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import pose_difference
 
 # Metres. A pose that is 10 cm and 3° off displaces a surface at 5 m by up to this much.
 ROUGH_REACH = 0.4
@@ -56,7 +56,7 @@ def refine_poses(scenes: Mapping[str, Floats], poses: Mapping[str, Floats]) -> R
     anchor = choose_anchor({name: surfaces[name] for name in names if name in linked}, poses)
     fit = adjust({name: poses[name] for name in names}, anchor, lambda at, _: _errors(links, at))
     for name in names:
-        shift, turn = separation(poses[name], fit.poses[name])
+        shift, turn = pose_difference(poses[name], fit.poses[name])
         if shift > _MAX_SHIFT or turn > _MAX_TURN:
             reason = f"too large: it would move {_change(name, poses, fit)}"
             return Refinement(given, False, f"refinement refused, {reason}; {_REMEDY}")
@@ -80,5 +80,5 @@ def _errors(links: list[Link], poses: Mapping[str, Floats]) -> Floats:
 
 
 def _change(name: str, poses: Mapping[str, Floats], fit: Adjustment) -> str:
-    shift, turn = separation(poses[name], fit.poses[name])
+    shift, turn = pose_difference(poses[name], fit.poses[name])
     return f"{name} by {1000 * shift:.0f} mm and {np.degrees(turn):.1f}°"

@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from ellipsoid_perception.calibration.file import Calibration, pose_fields
-from ellipsoid_perception.calibration.rigid import separation
 from ellipsoid_perception.calibration.solver import Solution
+from ellipsoid_perception.core.geometry import pose_difference
 
 # Standard deviations, in metres and radians, beyond which a person may be seen with two heads.
 _DOUBTFUL_SHIFT, _DOUBTFUL_TURN = 0.05, np.radians(1.0)
@@ -56,7 +56,7 @@ def _describe_camera(solution: Solution, name: str) -> list[str]:
     rotation = (f"{axis} ± {np.degrees(t):.2f}°" for axis, t in zip("xyz", turns, strict=True))
     lines = [f"position (m):  {', '.join(position)}", f"turn about:    {', '.join(rotation)}"]
     if solution.guessed:
-        shift, turn = separation(solution.before[name], pose)
+        shift, turn = pose_difference(solution.before[name], pose)
         change = f"{1000 * shift:.0f} mm and {np.degrees(turn):.2f}°"
         kept = np.array_equal(solution.before[name], pose)
         lines.append(f"corrected by:  {'nothing: the data agree with it' if kept else change}")

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.calibration.evidence import Footing, floor_errors
-from ellipsoid_perception.calibration.rigid import motion_from
+from ellipsoid_perception.calibration.residuals import FloorPatch, floor_errors
 from ellipsoid_perception.calibration.view import View
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import motion_from_twist
 
 # Walls give the axes if about this share of all patches belongs to walls at right angles.
 _MIN_WALL_SHARE = 0.1
@@ -16,7 +16,7 @@ _MIN_WALL_SHARE = 0.1
 def room_frame(
     views: Mapping[str, View],
     poses: Mapping[str, Floats],
-    footings: Mapping[str, Footing],
+    floor_patches: Mapping[str, FloorPatch],
     anchor: str,
 ) -> Floats:
     """From the world of roughly level `poses` to one on the floor under `anchor`, with z up.
@@ -24,9 +24,13 @@ def room_frame(
     x follows the walls in the direction nearest to the anchor's view, so that regions and zones
     are easy to write down.
     """
-    along_x, along_y, height = floor_errors(footings, poses)[1] if footings else np.zeros(3)
-    level = motion_from(np.array([-along_y, along_x, 0, 0, 0, -height]), np.zeros(3))
-    turn = motion_from(np.array([0, 0, -_heading(views, poses, anchor), 0, 0, 0]), np.zeros(3))
+    along_x, along_y, height = (
+        floor_errors(floor_patches, poses)[1] if floor_patches else np.zeros(3)
+    )
+    level = motion_from_twist(np.array([-along_y, along_x, 0, 0, 0, -height]), np.zeros(3))
+    turn = motion_from_twist(
+        np.array([0, 0, -_heading(views, poses, anchor), 0, 0, 0]), np.zeros(3)
+    )
     room_from_world = turn @ level
     room_from_world[:2, 3] -= (room_from_world @ poses[anchor])[:2, 3]
     return room_from_world

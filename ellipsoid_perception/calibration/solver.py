@@ -6,22 +6,27 @@ from itertools import combinations
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
 from ellipsoid_perception.calibration.adjustment import Adjustment, adjust
-from ellipsoid_perception.calibration.evidence import (
-    Footing,
-    HeadMatches,
-    find_footing,
-    floor_errors,
-    match_heads,
-)
 from ellipsoid_perception.calibration.file import Calibration, CalibrationError
 from ellipsoid_perception.calibration.icp import Link, link_surfaces
 from ellipsoid_perception.calibration.refinement import ROUGH_REACH
-from ellipsoid_perception.calibration.rigid import apply, motion_from, separation, twist_between
+from ellipsoid_perception.calibration.residuals import (
+    FloorPatch,
+    HeadMatches,
+    find_floor_patch,
+    floor_errors,
+    match_heads,
+)
 from ellipsoid_perception.calibration.room_frame import room_frame
 from ellipsoid_perception.calibration.start import Start, find_start
 from ellipsoid_perception.calibration.view import MAX_CONFLICT, View, conflict_between
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import (
+    motion_from_twist,
+    pose_difference,
+    transform_points,
+    twist_between,
+)
 
 # Metres within which surfaces are matched once the heads have placed the cameras.
 _NEAR_REACH = 0.15
@@ -90,7 +95,7 @@ def solve(views: Mapping[str, View], initial: Calibration | None = None) -> Solu
     fit = problem.fit
     _check_scenes_agree({name: views[name] for name in views if name in start.walked}, fit.poses)
     if initial is None:
-        fit = fit.seen_from(room_frame(views, fit.poses, problem.footings, start.anchor))
+        fit = fit.seen_from(room_frame(views, fit.poses, problem.floor_patches, start.anchor))
     quality = {
         name: Quality(
             np.sqrt(fit.covariances[name].diagonal()),
@@ -129,13 +134,13 @@ class _Problem:
         self._measured: Adjustment
         self.poses = start.poses
         self.links: list[Link] = []
-        self.footings = _shared_floor(views, start.poses, 0.0)
+        self.floor_patches = _shared_floor(views, start.poses, 0.0)
 
     def register(self, reach: float) -> None:
         surfaces = {name: view.surface for name, view in self._views.items()}
         self.links = link_surfaces(surfaces, self.poses, reach)
         distortion = max((link.residual for link in self.links), default=0.0)
-        self.footings = _shared_floor(self._views, self._start.poses, distortion)
+        self.floor_patches = _shared_floor(self._views, self._start.poses, distortion)
         self.pair_heads()
 
     def pair_heads(self) -> None:
@@ -197,7 +202,7 @@ class _Problem:
             [
                 *((gaps * matches.weights).ravel() for gaps, matches in heads),
                 *(link.errors(poses) for link in self.links),
-                floor_errors(self.footings, poses)[0] if self.footings else [],
+                floor_errors(self.floor_patches, poses)[0] if self.floor_patches else [],
                 (extras - self._expected) / self._spreads,
             ]
         )
@@ -205,14 +210,19 @@ class _Problem:
 
 def _shared_floor(
     views: Mapping[str, View], poses: Mapping[str, Floats], distortion: float
-) -> dict[str, Footing]:
-    """The footings that lie on the lowest floor. A camera may have taken a table for it."""
-    footings = {name: each for name in views if (each := find_footing(views[name], distortion))}
-    heights = {name: apply(poses[name], footings[name].points)[:, 2] for name in footings}
+) -> dict[str, FloorPatch]:
+    """The floor patches that lie on the lowest floor. A camera may have taken a table for it."""
+    floor_patches = {
+        name: each for name in views if (each := find_floor_patch(views[name], distortion))
+    }
+    heights = {
+        name: transform_points(poses[name], floor_patches[name].points)[:, 2]
+        for name in floor_patches
+    }
     lowest = min((height.mean() for height in heights.values()), default=0.0)
     return {
-        name: footing
-        for name, footing in footings.items()
+        name: floor_patch
+        for name, floor_patch in floor_patches.items()
         if np.abs(heights[name] - lowest).max() < _SAME_FLOOR
     }
 
@@ -228,7 +238,7 @@ def _corrected(start: Start, fit: Adjustment) -> dict[str, Floats]:
         twist = twist_between(guess, fit.poses[name], guess[:3, 3])
         disagreement = float(twist @ np.linalg.solve(fit.covariances[name], twist))
         share = 1 - _CONSISTENT / max(disagreement, _CONSISTENT)
-        poses[name] = motion_from(share * twist, guess[:3, 3]) @ guess
+        poses[name] = motion_from_twist(share * twist, guess[:3, 3]) @ guess
     return poses
 
 
@@ -263,7 +273,7 @@ def _check_unwalked(
             f"as first placed, the cameras share no surface and no walker: {remedy}"
         )
     for name in quality.keys() - start.walked:
-        shift, turn = separation(start.poses[name], poses[name])
+        shift, turn = pose_difference(start.poses[name], poses[name])
         if shift > _MAX_BLIND_SHIFT or turn > _MAX_BLIND_TURN:
             raise CalibrationError(
                 f"the static scene would move {name} by {shift:.2f} m and {np.degrees(turn):.0f}°, "

@@ -6,12 +6,12 @@ from itertools import combinations
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
 from ellipsoid_perception.calibration.adjustment import choose_anchor
-from ellipsoid_perception.calibration.encounter import Encounter, find_encounter, has_walked
 from ellipsoid_perception.calibration.file import Calibration, CalibrationError
-from ellipsoid_perception.calibration.rigid import motion_from
+from ellipsoid_perception.calibration.pair_alignment import PairAlignment, align_pair, has_walked
 from ellipsoid_perception.calibration.view import View
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import motion_from_twist
 
 # A floor that a rough guess tilts by more than this is some other plane.
 _MAX_GUESSED_TILT = np.radians(20)
@@ -50,16 +50,18 @@ def find_start(views: Mapping[str, View], initial: Calibration | None) -> Start:
         tolerance = _MIN_CORRECTED_TILT if floor and floor.area >= _WIDE_FLOOR else np.inf
         poses = {anchor: _upright(views[anchor], before[anchor], tolerance)}
 
-    encounters: dict[tuple[str, str], Encounter] = {}
+    alignments: dict[tuple[str, str], PairAlignment] = {}
     for first, second in combinations(views, 2):
-        if found := find_encounter(views[first], views[second], levels[first], levels[second]):
-            back = Encounter(np.linalg.inv(found.target_from_source), -found.offset, found.score)
-            encounters |= {(first, second): found, (second, first): back}
+        if found := align_pair(views[first], views[second], levels[first], levels[second]):
+            back = PairAlignment(
+                np.linalg.inv(found.target_from_source), -found.offset, found.score
+            )
+            alignments |= {(first, second): found, (second, first): back}
     offsets = dict.fromkeys(views, 0.0)
-    while reach := [pair for pair in encounters if pair[0] in poses and pair[1] not in poses]:
-        placed, new = max(reach, key=lambda pair: encounters[pair].score)
-        poses[new] = poses[placed] @ encounters[placed, new].target_from_source
-        offsets[new] = offsets[placed] + encounters[placed, new].offset
+    while reach := [pair for pair in alignments if pair[0] in poses and pair[1] not in poses]:
+        placed, new = max(reach, key=lambda pair: alignments[pair].score)
+        poses[new] = poses[placed] @ alignments[placed, new].target_from_source
+        offsets[new] = offsets[placed] + alignments[placed, new].offset
 
     if initial is None and len(poses) < len(views):
         raise CalibrationError(_why_unplaced(views, list(poses)))
@@ -74,7 +76,7 @@ def _on_own_floor(name: str, view: View) -> Floats:
         )
     level = view.floor.level_from_sensor
     x, y = level[:2, :3] @ view.sight
-    return motion_from(np.array([0, 0, -np.arctan2(y, x), 0, 0, 0]), np.zeros(3)) @ level
+    return motion_from_twist(np.array([0, 0, -np.arctan2(y, x), 0, 0, 0]), np.zeros(3)) @ level
 
 
 def _guessed(views: Mapping[str, View], initial: Calibration) -> dict[str, Floats]:
@@ -108,7 +110,7 @@ def _upright(view: View, pose: Floats, tolerance: float) -> Floats:
     if not tolerance < tilt < _MAX_GUESSED_TILT:
         return pose
     turn = np.cross(up, [0, 0, 1]) * tilt / np.sin(tilt)
-    return motion_from(np.r_[turn, 0, 0, 0], pose[:3, 3]) @ pose
+    return motion_from_twist(np.r_[turn, 0, 0, 0], pose[:3, 3]) @ pose
 
 
 def _why_unplaced(views: Mapping[str, View], placed: list[str]) -> str:

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.calibration.head_observations import HeadObservations, Paths
 from ellipsoid_perception.calibration.icp import Surface, find_surface, within_range
-from ellipsoid_perception.calibration.rigid import apply
-from ellipsoid_perception.calibration.sightings import Paths, Sightings
-from ellipsoid_perception.sensing.floor import Floor, find_floor
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import transform_points
+from ellipsoid_perception.scene.floor import Floor, find_floor
 
 # A point is compared with this many rays around it, all within 2°, so that an edge hides it.
 _RAYS, _RAY_SPREAD = 8, np.radians(2)
@@ -30,7 +30,7 @@ class View:
     """
 
     scene: Floats
-    heads: Sightings
+    heads: HeadObservations
     clock_shift: float = 0.0
 
     @cached_property
@@ -57,7 +57,7 @@ class View:
         Unlike overlap, this tells a right pose from a wrong one for cameras that share no wall.
         """
         probes = other.surface.points[:: len(other.surface.points) // _PROBES + 1]
-        probes = apply(own_from_other, probes)
+        probes = transform_points(own_from_other, probes)
         tree, own_ranges = self._rays
         ranges = np.linalg.norm(probes, axis=1)
         angles, nearest = tree.query(probes / ranges[:, None], _RAYS, 0, 2, _RAY_SPREAD)

@@ -15,8 +15,8 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ellipsoid_perception.errors import InputError
-from ellipsoid_perception.files import printable
+from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.core.files import printable
 
 _PROGRAM = "ellipsoid-perception"
 _COMMANDS = ("track", "fit", "calibrate", "simulate")

@@ -7,7 +7,7 @@ kept, by the static scene alone if nobody is in the bag.
 import argparse
 from pathlib import Path
 
-from ellipsoid_perception.files import printable
+from ellipsoid_perception.core.files import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,16 +24,18 @@ def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from ellipsoid_perception.calibration.file import load_calibration
-    from ellipsoid_perception.config import Config
-    from ellipsoid_perception.errors import InputError
-    from ellipsoid_perception.parameter_file import load_config
+    from ellipsoid_perception.calibration.walk import OutputPaths, WalkRecorder
+    from ellipsoid_perception.core.config import Config
+    from ellipsoid_perception.core.errors import InputError
+    from ellipsoid_perception.core.parameter_file import load_config
     from ellipsoid_perception.recordings import BagReader
-    from ellipsoid_perception.walk import Outputs, WalkRecorder
 
     config = load_config(args.config) if args.config else Config()
     initial = load_calibration(args.initial) if args.initial else None
     bag = BagReader(args.bag, args.topics or (), usual_topics=config.topics)
-    outputs = Outputs.checked(args.output, args.preview, [*bag.files, args.initial, args.config])
+    outputs = OutputPaths.checked(
+        args.output, args.preview, [*bag.files, args.initial, args.config]
+    )
 
     with bag:
         recorder = WalkRecorder(bag.topics, config)

@@ -10,10 +10,10 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ellipsoid_perception.files import FileError, check_writable, refuse_overwrite
+from ellipsoid_perception.core.files import FileError, check_writable, refuse_overwrite
 
 if TYPE_CHECKING:
-    from ellipsoid_perception.arrays import Floats
+    from ellipsoid_perception.core.arrays import Floats
     from ellipsoid_perception.mixture.estimator import EllipsoidMixture
 
 _log = logging.getLogger(__name__)
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
         _log.warning("%s", doubt.message)
 
     if args.preview:
-        from ellipsoid_perception.recordings.fit_picture import save_fit_picture
+        from ellipsoid_perception.pictures.fit import save_fit_picture
 
         save_fit_picture(args.preview, points, model)
     print(json.dumps(_record(model, points), indent=2, allow_nan=False))
@@ -72,9 +72,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _record(model: "EllipsoidMixture", points: "Floats") -> dict[str, Any]:
-    from scipy.spatial.transform import Rotation
+    from ellipsoid_perception.core.geometry import quaternion_from_rotation
 
-    orientations = Rotation.from_matrix(model.rotations_).as_quat()
+    orientations = [quaternion_from_rotation(rotation) for rotation in model.rotations_]
     return {
         "method": model.method,
         "n_points": len(points),

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ellipsoid_perception.calibration.file import Calibration, save_calibration
-from ellipsoid_perception.files import FileError, atomic_write, printable, write_errors
-from ellipsoid_perception.sensing.cloud import Cloud
+from ellipsoid_perception.core.files import FileError, atomic_write, printable, write_errors
+from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.simulation import SCENES, Scene, make_scene
 from ellipsoid_perception.simulation.options import Options, require_range
 from ellipsoid_perception.simulation.rigs import RIGS
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the bag and the files beside it, and print their names."""
-    from ellipsoid_perception.recordings.bag_writer import POINT_STEP, write_bag
+    from ellipsoid_perception.recordings.bags.writer import POINT_STEP, write_bag
 
     require_range("rate", args.rate, *_RATES)
     options = {key: value for key, value in vars(args).items() if key in Options.__annotations__}

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ellipsoid_perception.files import FileError, check_writable, refuse_overwrite
+from ellipsoid_perception.core.files import FileError, check_writable, refuse_overwrite
 
 if TYPE_CHECKING:
     from ellipsoid_perception.recordings import BagReader, FolderReader
@@ -42,8 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     # Before NumPy loads: the matrices are small, and idle threads would spin beside the reader.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from ellipsoid_perception.config import Config
-    from ellipsoid_perception.parameter_file import load_config
+    from ellipsoid_perception.core.config import Config
+    from ellipsoid_perception.core.parameter_file import load_config
     from ellipsoid_perception.recordings import open_recording
     from ellipsoid_perception.tracker import PeopleTracker
 
@@ -78,7 +78,7 @@ def _track(
 ) -> None:
     from tqdm import tqdm
 
-    from ellipsoid_perception.recordings.preview import Preview
+    from ellipsoid_perception.pictures.preview import Preview
     from ellipsoid_perception.recordings.records import RecordWriter
     from ellipsoid_perception.recordings.summary import Summary
     from ellipsoid_perception.stream import Stream

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 
 # Beyond this dimension a convex hull has too many facets to compute.
 _MAX_HULL_DIMENSION = 3

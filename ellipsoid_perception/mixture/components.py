@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.errors import InputError
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.errors import InputError
 
 
 class FitError(InputError):

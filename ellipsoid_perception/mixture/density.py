@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.mixture.radial import mean_square_residual, radial_integral
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.mixture.components import EmResult
 from ellipsoid_perception.mixture.search import determined, free_parameters
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.compiled import kernel
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.mixture.components import Components, EmResult, FitError, Prior
 from ellipsoid_perception.mixture.expectation import expect
 from ellipsoid_perception.mixture.likelihood_step import penalty, raise_likelihood

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ellipsoid_perception.arrays import Floats, Ints
+from ellipsoid_perception.core.arrays import Floats, Ints
 from ellipsoid_perception.mixture import density, sphericity, validation
 from ellipsoid_perception.mixture.clutter import Clutter
 from ellipsoid_perception.mixture.components import Components, EmResult, FitError

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.compiled import kernel
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.mixture.radial import log_normalizer
 from ellipsoid_perception.mixture.whitening import HIDDEN, RADIUS, decode, locate
 

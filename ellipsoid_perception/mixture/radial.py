@@ -2,7 +2,7 @@
 
 import math
 
-from ellipsoid_perception.compiled import kernel
+from ellipsoid_perception.core.kernels import kernel
 
 # Exact points would drive σ to 0 and the likelihood to infinity.
 MIN_SIGMA = 1e-6

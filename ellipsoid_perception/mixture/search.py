@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.mixture import starts
 from ellipsoid_perception.mixture.components import Components, EmResult, FitError
 from ellipsoid_perception.mixture.em import run_em

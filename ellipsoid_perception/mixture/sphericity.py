@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.mixture.components import FitError
 from ellipsoid_perception.mixture.radial import MIN_SIGMA
 from ellipsoid_perception.mixture.starts import sphere_center, traceless_terms

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats, Ints, Mask
+from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.mixture.components import Components, FitError
 from ellipsoid_perception.mixture.paper_step import FITTED, match_moments
 from ellipsoid_perception.mixture.radial import MAX_SIGMA, MIN_SIGMA

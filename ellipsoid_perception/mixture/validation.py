@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.mixture.components import Components, FitError
 
 # An axis this short beside the longest is flat: single precision resolves little more.

@@ -12,8 +12,8 @@ from collections.abc import Sized
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.compiled import kernel
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.kernels import kernel
 
 # How far behind its silhouette, in radii, a point makes a shell e^-½ times as likely. At the
 # far pole the factor is 0.004. A sharper edge would punish bodies for not being ellipsoids.

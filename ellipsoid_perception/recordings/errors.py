@@ -1,6 +1,6 @@
 """The error of this layer."""
 
-from ellipsoid_perception.errors import InputError
+from ellipsoid_perception.core.errors import InputError
 
 
 class RecordingError(InputError):

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ellipsoid_perception.files import FileError, printable, write_errors
-from ellipsoid_perception.frame import Frame
+from ellipsoid_perception.core.files import FileError, printable, write_errors
+from ellipsoid_perception.results import Frame
 
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json", "")
 _PERSON_COLUMNS = ("id", "posture", "height", "confidence")

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ellipsoid_perception.recordings.bag import BagReader
-from ellipsoid_perception.recordings.bag_files import bag_files
+from ellipsoid_perception.recordings.bags.files import bag_files
+from ellipsoid_perception.recordings.bags.reader import BagReader
+from ellipsoid_perception.recordings.clouds.folder import DEFAULT_PERIOD, FolderReader
 from ellipsoid_perception.recordings.errors import RecordingError
-from ellipsoid_perception.recordings.folder import DEFAULT_PERIOD, FolderReader
 
 
 def open_recording(

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from ellipsoid_perception.files import printable
-from ellipsoid_perception.frame import Frame
+from ellipsoid_perception.core.files import printable
+from ellipsoid_perception.results import Frame
 
 if TYPE_CHECKING:
     from ellipsoid_perception.stream import SensorHealth

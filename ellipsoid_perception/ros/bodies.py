@@ -6,9 +6,9 @@ import numpy as np
 from geometry_msgs.msg import TransformStamped
 from std_msgs.msg import Header
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.frame import Frame
-from ellipsoid_perception.people.person import Person
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import level_axes, make_pose, walking_direction
+from ellipsoid_perception.results import Frame, Person
 from ellipsoid_perception.ros.messages import pose, vector
 from ellipsoid_perception.ros.tf import transform
 
@@ -16,8 +16,6 @@ try:
     from vision_msgs.msg import Detection3D, Detection3DArray, ObjectHypothesisWithPose
 except ImportError:
     Detection3DArray = None
-
-_WALKING_SPEED = 0.25  # m/s; slower motion is sway, and says nothing of where a person faces
 
 
 class Headings:
@@ -32,14 +30,12 @@ class Headings:
         self._forward = {}
         poses: list[Floats] = []
         for person in frame.people:
-            forward: Floats = person.velocity - (person.velocity @ up) * up
-            if np.linalg.norm(forward) < _WALKING_SPEED:
+            forward = walking_direction(person.velocity, up)
+            if forward is None:
                 forward = before.get(person.id, np.eye(3)[np.argmin(np.abs(up))])
-                forward = forward - (forward @ up) * up
-            forward = self._forward[person.id] = forward / np.linalg.norm(forward)
-            matrix = np.eye(4)
-            matrix[:3] = np.column_stack([forward, np.cross(up, forward), up, person.position])
-            poses.append(matrix)
+            axes = level_axes(forward, up)
+            self._forward[person.id] = axes[0]
+            poses.append(make_pose(axes.T, person.position))
         return poses
 
 

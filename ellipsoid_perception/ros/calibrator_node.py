@@ -4,9 +4,9 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from ellipsoid_perception import walk
+from ellipsoid_perception.calibration import walk
 from ellipsoid_perception.calibration.file import CalibrationError, load_calibration
-from ellipsoid_perception.config import SETTINGS, Config, Setting
+from ellipsoid_perception.core.config import SETTINGS, Config, Setting
 from ellipsoid_perception.ros.inputs import CloudInputs
 from ellipsoid_perception.ros.parameters import declare_settings
 from ellipsoid_perception.ros.running import PackageNode, steady_timer
@@ -39,7 +39,7 @@ class CalibratorNode(PackageNode):
         initial = Path(settings["initial"]).expanduser() if settings["initial"] else None
         self._initial = load_calibration(initial) if initial else None
         output = Path(settings["output"]).expanduser().absolute()
-        self._outputs = walk.Outputs.checked(output, None, [initial])
+        self._outputs = walk.OutputPaths.checked(output, None, [initial])
         self._wanted = settings["walk_time"]
 
         inputs = CloudInputs(

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ellipsoid_perception.files import printable
+from ellipsoid_perception.core.files import printable
 from ellipsoid_perception.ros.running import steady_ns, steady_timer
 from ellipsoid_perception.stream import SensorHealth
 

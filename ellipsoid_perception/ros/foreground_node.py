@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 from sensor_msgs.msg import PointCloud2
 
-from ellipsoid_perception.config import Config, ConfigError
-from ellipsoid_perception.errors import InputError
-from ellipsoid_perception.rig.sensor import Sensor
+from ellipsoid_perception.core.config import Config, ConfigError
+from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.ros import messages
 from ellipsoid_perception.ros.diagnostics import (
     ERROR,
@@ -20,7 +19,8 @@ from ellipsoid_perception.ros.diagnostics import (
 from ellipsoid_perception.ros.inputs import CloudInputs
 from ellipsoid_perception.ros.parameters import declare_config
 from ellipsoid_perception.ros.running import PackageNode
-from ellipsoid_perception.sensing.cloud import Cloud
+from ellipsoid_perception.scene.sensor import Sensor
+from ellipsoid_perception.sensors.cloud import Cloud
 
 logger = logging.getLogger(__name__)
 

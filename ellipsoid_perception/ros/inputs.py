@@ -11,12 +11,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
-from ellipsoid_perception.config import ConfigError
-from ellipsoid_perception.errors import InputError
+from ellipsoid_perception.core.config import ConfigError
+from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.ros.running import steady_ns, steady_timer
-from ellipsoid_perception.sensing.cloud import Cloud, CloudError
-from ellipsoid_perception.sensing.decoding import decode_cloud
-from ellipsoid_perception.sensing.depth import DepthCameras
+from ellipsoid_perception.sensors.cloud import Cloud, CloudError
+from ellipsoid_perception.sensors.decoding import decode_cloud
+from ellipsoid_perception.sensors.depth import DepthCameras
 
 logger = logging.getLogger(__name__)
 

@@ -9,11 +9,10 @@ from geometry_msgs.msg import Pose, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.colours import colour_of
-from ellipsoid_perception.files import printable
-from ellipsoid_perception.frame import Frame
-from ellipsoid_perception.people.person import Person
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.files import printable
+from ellipsoid_perception.pictures.colours import colour_of
+from ellipsoid_perception.results import Frame, Person
 from ellipsoid_perception.ros.messages import point, quaternion, vector
 
 _IDS_PER_PERSON = 16  # more than the parts of any body model

@@ -7,12 +7,12 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.people.person import PARTS, POSTURES, Person
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import quaternion_from_rotation
+from ellipsoid_perception.results import PARTS, POSTURES, Person
 
 _XYZ = [(name, "<f4") for name in "xyz"]
 _ELLIPSOID = np.dtype(
@@ -46,7 +46,7 @@ def quaternion(xyzw: Floats) -> Quaternion:
 
 def pose(matrix: Floats) -> Pose:
     """The pose of a rigid transform (4, 4)."""
-    orientation = Rotation.from_matrix(matrix[:3, :3].copy()).as_quat()
+    orientation = quaternion_from_rotation(matrix[:3, :3])
     return Pose(position=point(matrix[:3, 3]), orientation=quaternion(orientation))
 
 

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.people.person import Ellipsoid, Person
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.results import Ellipsoid, Person
 
 _SPACING = 0.05  # m between points: the cell of a default Nav2 costmap
 _MAX_POINTS = 2048  # per ellipsoid

@@ -15,9 +15,9 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32, Header, String
 from visualization_msgs.msg import MarkerArray
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.config import Config, parse_zones
-from ellipsoid_perception.frame import Frame
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.config import Config, parse_zones
+from ellipsoid_perception.results import Frame
 from ellipsoid_perception.ros import bodies, messages
 from ellipsoid_perception.ros.markers import MarkerScene
 from ellipsoid_perception.ros.obstacles import obstacle_points

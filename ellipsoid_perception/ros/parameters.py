@@ -15,8 +15,8 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ellipsoid_perception.config import SETTINGS, Config, ConfigError, Setting
-from ellipsoid_perception.errors import InputError
+from ellipsoid_perception.core.config import SETTINGS, Config, ConfigError, Setting
+from ellipsoid_perception.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-from ellipsoid_perception.errors import InputError
-from ellipsoid_perception.files import printable
+from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.core.files import printable
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks

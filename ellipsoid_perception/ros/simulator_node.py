@@ -5,7 +5,7 @@ import logging
 from sensor_msgs.msg import PointCloud2
 
 from ellipsoid_perception.calibration.file import Calibration, save_calibration
-from ellipsoid_perception.config import Setting
+from ellipsoid_perception.core.config import Setting
 from ellipsoid_perception.ros import messages
 from ellipsoid_perception.ros.parameters import declare_settings
 from ellipsoid_perception.ros.running import PackageNode, steady_timer

@@ -9,9 +9,9 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.ros.messages import pose
-from ellipsoid_perception.sensing.transforms import TransformTree
+from ellipsoid_perception.sensors.transforms import TransformTree
 
 try:
     from tf2_msgs.msg import TFMessage

@@ -5,9 +5,9 @@ from collections import deque
 from pathlib import Path
 from statistics import median
 
-from ellipsoid_perception.config import Config, ConfigError
-from ellipsoid_perception.errors import InputError
-from ellipsoid_perception.frame import Frame
+from ellipsoid_perception.core.config import Config, ConfigError
+from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.results import Frame
 from ellipsoid_perception.ros.diagnostics import (
     ERROR,
     OK,
@@ -22,7 +22,7 @@ from ellipsoid_perception.ros.outputs import Outputs
 from ellipsoid_perception.ros.parameters import declare_config
 from ellipsoid_perception.ros.running import PackageNode, steady_ns, steady_timer
 from ellipsoid_perception.ros.tf import TfListener, TFMessage
-from ellipsoid_perception.sensing.cloud import Cloud
+from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.stream import Stream
 from ellipsoid_perception.tracker import PeopleTracker
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.simulation.body import Body, Figure, Pose
 from ellipsoid_perception.simulation.solids import placed
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import make_pose, transform_points
 from ellipsoid_perception.simulation.solids import Solids, rotation
 
 
@@ -129,15 +130,16 @@ class Body:
 
         skull = chest @ rotation("y", pose.nod)
         head = self.scale * (waist + 0.469 * chest[:, 2]) + skull @ (0.01, 0, self.head_height / 2)
-        head_parts = Solids(self.head_height * _HEAD).moved(_transform(skull, head))
+        head_parts = Solids(self.head_height * _HEAD).moved(make_pose(skull, head))
         capsules = np.vstack([head_parts.capsules, below_chin])
 
         offset = -planted * self.scale * (left_ankle + right_ankle) / 2
         offset += (pose.ahead, pose.aside, 0)
         offset[2] = pose.lift - (capsules[:, [2, 5]] - capsules[:, 6:]).min()
-        world_from_body = world_from_feet @ _transform(np.eye(3), offset)
-        head = world_from_body[:3, :3] @ head + world_from_body[:3, 3]
-        return Figure(Solids(capsules).moved(world_from_body), head)
+        world_from_body = world_from_feet @ make_pose(np.eye(3), offset)
+        return Figure(
+            Solids(capsules).moved(world_from_body), transform_points(world_from_body, head)
+        )
 
     def _trunk(self, pelvis: Floats, chest: Floats, waist: Floats) -> _Limb:
         def lower(a: _Point, b: _Point, radius: float) -> tuple[Floats, Floats, float]:
@@ -201,9 +203,3 @@ class Body:
             (ankle + foot @ (-0.03, 0, -0.038), ankle + foot @ (0.16, 0, -0.038), 0.04),
         ]
         return parts, ankle
-
-
-def _transform(turn: Floats, shift: Floats) -> Floats:
-    transform = np.eye(4)
-    transform[:3, :3], transform[:3, 3] = turn, shift
-    return transform

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats, Ints
-from ellipsoid_perception.compiled import kernel
+from ellipsoid_perception.core.arrays import Floats, Ints
+from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.simulation.raycast import cast
 from ellipsoid_perception.simulation.solids import Solids
 

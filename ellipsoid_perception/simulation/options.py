@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from ellipsoid_perception.errors import InputError
+from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.simulation.rigs import RIGS
 from ellipsoid_perception.simulation.room import ROOMS
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
-from ellipsoid_perception.compiled import kernel
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.simulation.solids import Solids
 
 _NEAR = 1e-3  # metres: whatever reaches behind this depth is projected as if it ended here

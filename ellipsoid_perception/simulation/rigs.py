@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.simulation.room import Room
 from ellipsoid_perception.simulation.solids import direction, rotation
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats, Mask
+from ellipsoid_perception.core.arrays import Floats, Mask
+from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.simulation.actor import Actor
 from ellipsoid_perception.simulation.camera import DepthCamera
 from ellipsoid_perception.simulation.options import Options
@@ -47,7 +48,7 @@ class _View:
 
     def sees(self, points: Floats, others: Solids, time: float) -> Mask:
         sensor_from_world = np.linalg.inv(self.mount(time))
-        points = points @ sensor_from_world[:3, :3].T + sensor_from_world[:3, 3]
+        points = transform_points(sensor_from_world, points)
         index, rows, columns = self.camera.project(points)
         seen = np.zeros(len(points), bool)
         seen[index] = points[index, 2] < self.depth(others, sensor_from_world)[rows, columns]

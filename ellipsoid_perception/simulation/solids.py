@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import make_pose, transform_points
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +24,11 @@ class Solids:
 
     def moved(self, target_from_source: Floats) -> "Solids":
         """The same shapes after a rigid 4x4 transform."""
-        rotation, translation = target_from_source[:3, :3], target_from_source[:3, 3]
         capsules, boxes = self.capsules.copy(), self.boxes.copy()
-        capsules[:, :3] = capsules[:, :3] @ rotation.T + translation
-        capsules[:, 3:6] = capsules[:, 3:6] @ rotation.T + translation
-        boxes[:, :4] = boxes[:, :4] @ rotation.T
-        boxes[:, 3] += translation
+        capsules[:, :3] = transform_points(target_from_source, capsules[:, :3])
+        capsules[:, 3:6] = transform_points(target_from_source, capsules[:, 3:6])
+        boxes[:, :4] = boxes[:, :4] @ target_from_source[:3, :3].T
+        boxes[:, 3] += target_from_source[:3, 3]
         return Solids(capsules, boxes)
 
     def distance_to(self, points: ArrayLike) -> Floats:
@@ -75,10 +75,7 @@ def rotation(axis: str, degrees: float) -> Floats:
 
 def placed(x: float, y: float, heading: float = 0.0) -> Floats:
     """The 4x4 pose of something on the floor that faces `heading` degrees from the x axis."""
-    pose = np.eye(4)
-    pose[:3, :3] = rotation("z", heading)
-    pose[:2, 3] = x, y
-    return pose
+    return make_pose(rotation("z", heading), (x, y, 0))
 
 
 def direction(heading: float) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import scoring
-from benchmarks.speed_stages import STAGES
+from benchmarks.speed.stages import STAGES
 from benchmarks.table import fault_row, share_row
 
 
@@ -49,7 +49,7 @@ def test_a_new_id_after_a_gap_is_a_switch():
 
 
 def test_a_miss_is_an_infinite_error_that_keeps_its_rank():
-    assert steps([])[0].sightings[0].head_error == np.inf
+    assert steps([])[0].observations[0].head_error == np.inf
     errors = [1.0] * 9 + [np.inf]
     assert (scoring.percentile(errors, 50), scoring.percentile(errors, 95)) == (1, np.inf)
 

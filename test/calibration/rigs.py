@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ellipsoid_perception.calibration.rigid import motion_from
+from ellipsoid_perception.core.geometry import motion_from_twist
 from ellipsoid_perception.simulation import make_scene
 
 FIRST, SECOND = "cam1_optical", "cam2_optical"
@@ -19,5 +19,5 @@ def empty_room(rig="opposed", room="furnished"):
 
 def disturbed(poses, name=SECOND, degrees=(2, -1, 2), shift=(0.06, -0.06, 0.05)):
     """`poses` with one camera turned and shifted: by default 3° and 10 cm."""
-    motion = motion_from(np.r_[np.radians(degrees), shift], poses[name][:3, 3])
+    motion = motion_from_twist(np.r_[np.radians(degrees), shift], poses[name][:3, 3])
     return {**poses, name: motion @ poses[name]}

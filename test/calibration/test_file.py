@@ -10,7 +10,7 @@ from ellipsoid_perception.calibration.file import (
     load_calibration,
     save_calibration,
 )
-from ellipsoid_perception.errors import InputError
+from ellipsoid_perception.core.errors import InputError
 
 TEXT = """\
 version: 1

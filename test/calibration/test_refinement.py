@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.calibration_rigs import error
+from benchmarks.calibration.rigs import error
 from benchmarks.real_data import corridor, corridor_calibration
 from ellipsoid_perception.calibration.file import load_calibration
 from ellipsoid_perception.calibration.refinement import refine_poses
-from ellipsoid_perception.calibration.rigid import apply, separation
+from ellipsoid_perception.core.geometry import pose_difference, transform_points
 
 from .rigs import FIRST, SECOND, disturbed, empty_room
 
@@ -25,7 +25,7 @@ def test_a_rough_pose_is_corrected_and_the_good_one_kept(knocked):
     assert refinement.accepted
     assert f"moved {knocked}" in refinement.reason
     for name in truth:
-        shift, turn = separation(truth[name], refinement.poses[name])
+        shift, turn = pose_difference(truth[name], refinement.poses[name])
         assert shift < 0.02
         assert np.degrees(turn) < 0.2
 
@@ -68,7 +68,7 @@ def test_a_scene_without_surfaces_is_refused(scene):
 
 def test_a_fused_cloud_does_no_harm():
     truth, scenes = empty_room("three")
-    fused = np.vstack([apply(truth[name], scenes[name]) for name in list(truth)[1:]])
+    fused = np.vstack([transform_points(truth[name], scenes[name]) for name in list(truth)[1:]])
     poses = {FIRST: truth[FIRST], "fused": np.eye(4)}
     refinement = refine_poses({FIRST: scenes[FIRST], "fused": fused}, poses)
     assert error(refinement.poses, poses)[0] < 0.003
@@ -87,7 +87,7 @@ def test_the_real_corridor_does_not_slide(data):
     scenes = {name: xyz[::3, ::3].reshape(-1, 3) for name, xyz in frame.clouds.items()}
     refinement = refine_poses(scenes, poses)
     assert "shift along x" in refinement.reason
-    assert all(separation(poses[name], refinement.poses[name])[0] < 0.03 for name in poses)
+    assert all(pose_difference(poses[name], refinement.poses[name])[0] < 0.03 for name in poses)
 
 
 def test_a_rough_pose_is_corrected_in_a_rig_too_large_to_register_every_pair():

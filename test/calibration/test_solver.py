@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from benchmarks.calibration_rigs import error
+from benchmarks.calibration.rigs import error
 from ellipsoid_perception.calibration.file import Calibration, CalibrationError
+from ellipsoid_perception.calibration.head_observations import HeadObservations
 from ellipsoid_perception.calibration.report import describe
-from ellipsoid_perception.calibration.rigid import apply, separation
-from ellipsoid_perception.calibration.sightings import Sightings
 from ellipsoid_perception.calibration.solver import solve
 from ellipsoid_perception.calibration.view import View
+from ellipsoid_perception.core.geometry import pose_difference, transform_points
 
 from .rigs import FIRST, SECOND, disturbed, empty_room
 
@@ -36,10 +36,12 @@ def views(rig="opposed", walkers=(WANDER,), rate=15, offset=0.0, phase=0.0, kept
         times = (np.arange(8 * rate) + phase * (name == SECOND)) / rate
         times = times[random.random(len(times)) < kept]
         points = np.vstack([np.empty((0, 3)), *(walker(times) for walker in walkers)])
-        points = apply(np.linalg.inv(pose), points + random.normal(0, 0.01, points.shape))
+        points = transform_points(
+            np.linalg.inv(pose), points + random.normal(0, 0.01, points.shape)
+        )
         stamps = np.tile(times + offset * (name == SECOND), len(walkers))
         tracks = np.repeat(random.permutation(len(walkers)), len(times))
-        result[name] = View(scenes[name], Sightings(stamps, points, tracks))
+        result[name] = View(scenes[name], HeadObservations(stamps, points, tracks))
     return truth, result
 
 
@@ -93,7 +95,7 @@ def test_heads_fitted_too_near_stay_within_the_stated_uncertainty():
     for name, view in seen.items():
         points = view.heads.points
         nearer = points * (1 - 0.015 / np.linalg.norm(points, axis=1, keepdims=True))
-        seen[name] = View(view.scene, Sightings(view.heads.times, nearer, view.heads.tracks))
+        seen[name] = View(view.scene, HeadObservations(view.heads.times, nearer, view.heads.tracks))
     solution = solve(seen, Calibration("world", truth))
     miss = solution.calibration.poses[SECOND][:3, 3] - truth[SECOND][:3, 3]
     deviations = solution.quality[SECOND].deviations[3:]
@@ -108,7 +110,7 @@ def test_a_rough_guess_is_refined_in_its_own_world(knocked):
     calibration = solve(seen, guess).calibration
     assert calibration.world_frame == "map"
     assert np.array_equal(calibration.poses["lidar"], np.eye(4))
-    assert all(separation(truth[name], calibration.poses[name])[0] < 0.03 for name in truth)
+    assert all(pose_difference(truth[name], calibration.poses[name])[0] < 0.03 for name in truth)
 
 
 def test_a_guess_that_the_walk_cannot_fault_is_kept():
@@ -122,10 +124,14 @@ def test_where_the_walker_lingers_counts_no_more_than_the_rest():
     truth, seen = views()
     times = np.arange(10, 70, 1 / 15)
     for name, error_in_x in ((FIRST, 0.0), (SECOND, 0.06)):
-        points = apply(np.linalg.inv(truth[name]), STILL(times) + np.array([error_in_x, 0, 0]))
+        points = transform_points(
+            np.linalg.inv(truth[name]), STILL(times) + np.array([error_in_x, 0, 0])
+        )
         heads = seen[name].heads
         tracks = np.r_[heads.tracks, np.full(len(times), 9)]
-        lingering = Sightings(np.r_[heads.times, times], np.vstack([heads.points, points]), tracks)
+        lingering = HeadObservations(
+            np.r_[heads.times, times], np.vstack([heads.points, points]), tracks
+        )
         seen[name] = View(seen[name].scene, lingering)
     assert_accurate(solve(seen), truth)
 
@@ -192,7 +198,9 @@ def test_heads_that_fit_a_pose_which_a_third_scene_rules_out_are_refused(guessed
 def test_a_camera_without_a_floor_needs_a_guess():
     truth, seen = views("right_angle")
     scene = seen[SECOND].scene
-    seen[SECOND] = View(scene[apply(truth[SECOND], scene)[:, 2] > 1.0], seen[SECOND].heads)
+    seen[SECOND] = View(
+        scene[transform_points(truth[SECOND], scene)[:, 2] > 1.0], seen[SECOND].heads
+    )
     with pytest.raises(CalibrationError, match=f"{SECOND} sees no floor"):
         solve(seen)
     assert_accurate(solve(seen, Calibration("world", disturbed(truth))), truth)

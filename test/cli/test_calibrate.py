@@ -1,12 +1,12 @@
 import pytest
 from PIL import Image
 
-from benchmarks.calibration_rigs import error, roughen
+from benchmarks.calibration.rigs import error, roughen
 from benchmarks.real_data import START_NS
 from ellipsoid_perception.calibration.file import Calibration, load_calibration, save_calibration
 from ellipsoid_perception.cli import main
-from ellipsoid_perception.recordings.bag_writer import write_bag
-from ellipsoid_perception.sensing.cloud import Cloud
+from ellipsoid_perception.recordings.bags.writer import write_bag
+from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.simulation import make_scene
 
 

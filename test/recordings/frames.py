@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ellipsoid_perception.frame import Frame
-from ellipsoid_perception.people.person import Ellipsoid, Person
+from ellipsoid_perception.results import Ellipsoid, Frame, Person
 
 UPRIGHT = Rotation.identity()
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from ellipsoid_perception.files import FileError
+from ellipsoid_perception.core.files import FileError
 from ellipsoid_perception.recordings.records import RecordWriter
 from test.recordings.frames import frame, person
 

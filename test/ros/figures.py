@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ellipsoid_perception.frame import Frame
-from ellipsoid_perception.people.person import Ellipsoid, Person
+from ellipsoid_perception.results import Ellipsoid, Frame, Person
 from ellipsoid_perception.ros import messages
 
 HEADER = messages.header(1_700_000_000_250_000_000, "world")

@@ -1,6 +1,6 @@
 from std_srvs.srv import Trigger
 
-from benchmarks.calibration_rigs import error
+from benchmarks.calibration.rigs import error
 from ellipsoid_perception.calibration.file import load_calibration
 from ellipsoid_perception.simulation import make_scene
 from tools.cameras import Cameras, Lockstep

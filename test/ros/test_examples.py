@@ -16,7 +16,7 @@ from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
 from ellipsoid_perception.calibration.file import Calibration, save_calibration
 from ellipsoid_perception.ros import messages
-from ellipsoid_perception.sensing.decoding import decode_cloud
+from ellipsoid_perception.sensors.decoding import decode_cloud
 from ellipsoid_perception.simulation import make_scene
 from tools.cameras import Cameras, Lockstep
 from tools.loopback import ROOT, START_PATIENCE

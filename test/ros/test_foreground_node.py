@@ -2,7 +2,7 @@ import numpy as np
 from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
 
-from ellipsoid_perception.sensing.decoding import decode_cloud, stamp_ns
+from ellipsoid_perception.sensors.decoding import decode_cloud, stamp_ns
 from ellipsoid_perception.simulation import make_scene
 from test.ros.reports import Reports
 from tools.cameras import Cameras, Lockstep

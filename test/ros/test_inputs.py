@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from std_msgs.msg import String
 
-from ellipsoid_perception.config import ConfigError
+from ellipsoid_perception.core.config import ConfigError
 from ellipsoid_perception.ros import messages
 from ellipsoid_perception.ros.inputs import CloudInputs
 from tools.cameras import cloud_message

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from ellipsoid_perception.people.person import PARTS, POSTURES
+from ellipsoid_perception.results import PARTS, POSTURES
 from ellipsoid_perception.ros import messages
-from ellipsoid_perception.sensing.decoding import decode_cloud
+from ellipsoid_perception.sensors.decoding import decode_cloud
 from test.ros.figures import HEADER, person, rows
 
 FLOATS = ["x", "y", "z", "qx", "qy", "qz", "qw", "a", "b", "c", "sigma", "weight", "vx", "vy", "vz"]

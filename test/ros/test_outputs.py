@@ -6,7 +6,7 @@ import pytest
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32
 
-from ellipsoid_perception.config import Config
+from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.ros import outputs
 from ellipsoid_perception.ros.tf import TfListener
 from test.ros.figures import frame, person

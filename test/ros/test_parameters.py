@@ -2,7 +2,7 @@ import pytest
 import rclpy
 from rclpy.parameter import Parameter
 
-from ellipsoid_perception.config import SETTINGS, Config, ConfigError
+from ellipsoid_perception.core.config import SETTINGS, Config, ConfigError
 from ellipsoid_perception.ros.parameters import declare_config
 from tools.loopback import ROOT
 

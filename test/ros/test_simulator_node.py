@@ -2,7 +2,7 @@ import numpy as np
 from sensor_msgs.msg import PointCloud2
 
 from ellipsoid_perception.calibration.file import load_calibration
-from ellipsoid_perception.sensing.decoding import decode_cloud
+from ellipsoid_perception.sensors.decoding import decode_cloud
 
 
 def test_the_clouds_meet_on_the_floor_of_the_written_calibration(rig):

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from std_msgs.msg import Float32
 from std_srvs.srv import Trigger
 
-from ellipsoid_perception.sensing.decoding import stamp_ns
+from ellipsoid_perception.sensors.decoding import stamp_ns
 from ellipsoid_perception.simulation import make_scene
 from test.ros.figures import rows, xyz
 from test.ros.session import SMALL, Session

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.simulation.actor import Actor
 from ellipsoid_perception.simulation.body import Body
 from ellipsoid_perception.simulation.options import Options

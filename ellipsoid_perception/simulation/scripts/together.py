@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipsoid_perception.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.simulation.actor import STANDING, STEP, Actor
 from ellipsoid_perception.simulation.body import Body, Pose
 from ellipsoid_perception.simulation.scene import Script

@@ -1,0 +1,1 @@
+"""How well poses are estimated and bumps are noticed."""

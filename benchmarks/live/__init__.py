@@ -1,0 +1,1 @@
+"""The running nodes: rate, latency, endurance and outputs."""

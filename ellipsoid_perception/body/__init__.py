@@ -1,0 +1,1 @@
+"""From a track's points to ellipsoids: the body models and their fit."""

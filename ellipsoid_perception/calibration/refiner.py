@@ -1,0 +1,116 @@
+"""Refining the sensors' poses in a child process.
+
+Importing Open3D holds the GIL for a second and keeps some hundred megabytes for good. A child
+costs the frame path neither. Run as a module, this file is that child.
+"""
+
+import io
+import json
+import logging
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Mapping
+from concurrent.futures import Future
+
+import numpy as np
+
+from ellipsoid_perception.calibration.refinement import Refinement, refine_poses
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.scene.sensor import Sensor
+
+logger = logging.getLogger(__name__)
+
+_TIMEOUT = 120.0  # s
+
+
+class PoseRefiner:
+    """Refines the poses of `sensors` by ICP, beside the tracking. `status` says how that went."""
+
+    def __init__(self, sensors: Mapping[str, Sensor]) -> None:
+        self.status = "as given"
+        self._sensors = sensors
+        self._running: Future[Refinement] | None = None
+        self._refined: set[str] = set()
+
+    def update(self, config: Config) -> None:
+        """Start ICP once every placed sensor that delivers has a background; take its result."""
+        if self._running is None:
+            if config.refine_calibration:
+                self._start()
+        elif self._running.done():
+            self.wait()
+
+    def wait(self) -> None:
+        """Block until ICP, if it runs, has ended, and give the sensors its poses."""
+        if self._running is None:
+            return
+        result, self._running = self._running.result(), None
+        self.status = result.reason
+        logger.log(logging.INFO if result.accepted else logging.WARNING, result.reason)
+        for name, pose in result.poses.items() if result.accepted else ():
+            if self._sensors[name].state != "moving":
+                self._sensors[name].refined_pose = np.ascontiguousarray(pose)
+
+    def _start(self) -> None:
+        sensors = self._sensors.values()
+        if any(sensor.state == "learning" for sensor in sensors):
+            return
+        scenes, poses = {}, {}
+        for sensor in sensors:
+            scene = sensor.extractor.scene()
+            if scene is not None and sensor.given_pose is not None and sensor.state == "ok":
+                scenes[sensor.name], poses[sensor.name] = scene, sensor.given_pose
+        if len(scenes) > 1 and not self._refined.issuperset(scenes):
+            self._refined.update(scenes)
+            self._running = start_refinement(scenes, poses)
+            self.status = "being refined"
+
+
+def start_refinement(
+    scenes: Mapping[str, Floats], poses: Mapping[str, Floats]
+) -> "Future[Refinement]":
+    """`refine_poses` off this process. A child that fails gives a refusal that says why."""
+    names = list(scenes)
+    request = io.BytesIO()
+    np.savez(request, np.array(names), *(scenes[n] for n in names), *(poses[n] for n in names))
+    future: Future[Refinement] = Future()
+
+    def run() -> None:
+        try:
+            child = subprocess.run(
+                [sys.executable, "-m", __name__],
+                input=request.getvalue(),
+                capture_output=True,
+                timeout=_TIMEOUT,
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"},
+                check=False,
+            )
+            if child.returncode:
+                cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+                raise OSError(cause or f"exit code {child.returncode}")
+            refined, accepted, reason = json.loads(child.stdout.splitlines()[-1])
+            result = Refinement({n: np.array(p) for n, p in refined.items()}, accepted, reason)
+        except (OSError, subprocess.TimeoutExpired) as error:
+            result = Refinement(dict(poses), False, f"ICP could not run ({error}): the poses stand")
+        future.set_result(result)
+
+    threading.Thread(target=run, name="refinement", daemon=True).start()
+    return future
+
+
+def _serve() -> None:
+    os.nice(10)
+    with np.load(io.BytesIO(sys.stdin.buffer.read()), allow_pickle=False) as archive:
+        listed, *arrays = (archive[f"arr_{i}"] for i in range(len(archive.files)))
+    names = listed.tolist()
+    scenes = dict(zip(names, arrays[: len(names)], strict=True))
+    result = refine_poses(scenes, dict(zip(names, arrays[len(names) :], strict=True)))
+    refined = {name: pose.tolist() for name, pose in result.poses.items()}
+    print("\n" + json.dumps([refined, bool(result.accepted), result.reason]))
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,1 @@
+"""What every stage uses: settings, errors, safe files, kernels and rigid geometry."""

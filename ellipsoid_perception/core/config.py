@@ -1,0 +1,281 @@
+"""Every setting, once. ROS parameters, their checks and their documentation follow from here."""
+
+import difflib
+import math
+import os
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.errors import InputError
+
+# Far beyond any site, and small enough for products of coordinates to stay finite in float32.
+_MAX_COORDINATE = 1e7
+
+
+class ConfigError(InputError):
+    """A setting that does not exist, or a value that it cannot take."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What one field of `Config` may hold.
+
+    `kind` is the type of the value or, where `default` is a tuple, of each element. Lists of
+    numbers come in groups of `group`. A `live` setting can be changed while the node runs.
+    """
+
+    name: str
+    kind: type
+    default: Any
+    help: str
+    unit: str = ""
+    bounds: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+    group: int = 1
+    live: bool = True
+
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.default, tuple)
+
+    @property
+    def allowed(self) -> str:
+        """The values that the setting takes, in words."""
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        if self.is_list:
+            return "a list of " + ("strings" if self.kind is str else f"numbers, {self.group} each")
+        noun = {bool: "true or false", int: "a whole number", float: "a number", str: "a string"}
+        span = f" from {self.bounds[0]:g} to {self.bounds[1]:g}" if self.bounds else ""
+        return noun[self.kind] + span
+
+    def checked(self, value: Any) -> Any:
+        """Return `value` in this setting's own type, or raise `ConfigError`."""
+        try:
+            return self._list(value) if self.is_list else self._scalar(value)
+        except (TypeError, ValueError, OverflowError):
+            unit = f" ({self.unit})" if self.unit else ""
+            raise ConfigError(
+                f"{self.name} must be {self.allowed}{unit}, not {reprlib.repr(value)}"
+            ) from None
+
+    def _list(self, values: Any) -> tuple[Any, ...]:
+        if isinstance(values, Mapping):
+            raise TypeError
+        if values is None or isinstance(values, str):
+            values = [values] if values else []
+        # ROS parameter files cannot give an empty list a type, so by custom [""] stands for one.
+        items = tuple(self._scalar(value) for value in values if value != "")
+        if len(items) % self.group:
+            raise ValueError
+        return items
+
+    def _scalar(self, value: Any) -> Any:
+        if self.kind is str:
+            text = os.fspath(value)
+            if not isinstance(text, str) or (self.choices and text not in self.choices):
+                raise ValueError
+            return text
+        if isinstance(value, bool | np.bool_) != (self.kind is bool):
+            raise TypeError
+        if self.kind is bool:
+            return bool(value)
+        low, high = self.bounds or (-_MAX_COORDINATE, _MAX_COORDINATE)
+        if not isinstance(value, Real) or not low <= float(value) <= high:
+            raise ValueError
+        if self.kind is int and not float(value).is_integer():
+            raise ValueError
+        return self.kind(value)
+
+
+def _setting(default: Any, help: str, **details: Any) -> Any:
+    return field(default=default, metadata={"kind": type(default), "help": help, **details})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """The settings of the tracker and its nodes, checked on construction."""
+
+    topics: tuple[str, ...] = _setting(
+        (),
+        "PointCloud2 or depth Image topics: one fused cloud, or one per camera.",
+        kind=str,
+        live=False,
+    )
+    calibration_file: str = _setting(
+        "", "The cameras' poses. Cameras that it does not list are placed by TF.", live=False
+    )
+    world_frame: str = _setting(
+        "world", "The z-up TF frame of the results, if there is no calibration file.", live=False
+    )
+    reliability: str = _setting(
+        "auto",
+        "QoS of the subscriptions; auto matches each topic's publishers.",
+        choices=("auto", "reliable", "best_effort"),
+        live=False,
+    )
+    cloud_scale: float = _setting(
+        1.0,
+        "Metres per unit of the input clouds: 0.001 for millimetres.",
+        bounds=(1e-6, 1e3),
+        live=False,
+    )
+    refine_calibration: bool = _setting(
+        True, "Refine the cameras' poses once, by ICP on their backgrounds.", live=False
+    )
+
+    voxel_size: float = _setting(
+        0.03, "Spacing to which clouds are thinned.", unit="m", bounds=(0.015, 0.06), live=False
+    )
+    max_range: float = _setting(
+        10.0, "Points farther from their sensor are ignored.", unit="m", bounds=(0.5, 50.0)
+    )
+    region: tuple[float, ...] = _setting(
+        (),
+        "The box to watch, as xmin ymin zmin xmax ymax zmax; empty for everywhere.",
+        kind=float,
+        unit="m",
+        group=6,
+    )
+    exclusion_boxes: tuple[float, ...] = _setting(
+        (),
+        "Boxes to ignore, each as xmin ymin zmin xmax ymax zmax.",
+        kind=float,
+        unit="m",
+        group=6,
+    )
+    background: str = _setting(
+        "auto",
+        "auto learns the static scene of each fixed camera; none finds people by shape alone.",
+        choices=("auto", "none"),
+        live=False,
+    )
+    background_time: float = _setting(
+        2.0, "How long the background is learned for.", unit="s", bounds=(0.1, 600.0)
+    )
+    absorb_time: float = _setting(
+        20.0,
+        "How long a thing that is no person stays still before it becomes background.",
+        unit="s",
+        bounds=(1.0, 86400.0),
+    )
+    background_file: str = _setting(
+        "", "Where the background is saved to; loaded at start if it exists.", live=False
+    )
+
+    min_height: float = _setting(1.0, "Least stature of a person.", unit="m", bounds=(0.5, 2.5))
+    max_height: float = _setting(2.2, "Greatest stature of a person.", unit="m", bounds=(1.0, 3.0))
+    min_confidence: float = _setting(
+        0.5, "Least confidence at which a track is reported as a person.", bounds=(0.0, 1.0)
+    )
+    max_people: int = _setting(32, "Most people tracked at once.", bounds=(1, 256))
+    body_model: str = _setting(
+        "six_part",
+        "Head, torso and four limbs; the paper's head and body; or unnamed parts.",
+        choices=("six_part", "head_body", "free"),
+    )
+    components: int = _setting(2, "Ellipsoids per person in the free model.", bounds=(1, 12))
+    method: str = _setting(
+        "ml",
+        "The M-step: maximum likelihood, or one of the paper's two estimators.",
+        choices=("ml", "backfit", "direct"),
+    )
+    max_iterations: int = _setting(30, "Most EM iterations per person and frame.", bounds=(1, 500))
+
+    zones: tuple[str, ...] = _setting(
+        (), 'Named floor polygons, each as "bed: 0 0, 2 0, 2 1, 0 1".', kind=str, unit="m"
+    )
+    watch_points: tuple[float, ...] = _setting(
+        (), "Points from which separation is measured, as x y z.", kind=float, unit="m", group=3
+    )
+    watch_frames: tuple[str, ...] = _setting(
+        (), "TF frames from whose origins separation is measured.", kind=str
+    )
+    count_unrecognised: bool = _setting(
+        False, "Separation also counts sizeable foreground that is not recognised as a person."
+    )
+    obstacle_margin: float = _setting(
+        0.1, "How far obstacle points lie outside the ellipsoids.", unit="m", bounds=(0.0, 2.0)
+    )
+    obstacle_horizon: float = _setting(
+        0.0,
+        "Obstacle points also cover where each person will be within this time.",
+        unit="s",
+        bounds=(0.0, 5.0),
+    )
+    publish_tf: bool = _setting(True, "Publish a TF frame for each body and head.")
+
+    def __post_init__(self) -> None:
+        for name, setting in SETTINGS.items():
+            object.__setattr__(self, name, setting.checked(getattr(self, name)))
+        if self.min_height >= self.max_height:
+            raise ConfigError(
+                f"min_height ({self.min_height:g}) must be below max_height ({self.max_height:g})"
+            )
+        if len(self.region) > 6:
+            raise ConfigError("region is one box: give six numbers, or none")
+        for name in ("region", "exclusion_boxes"):
+            corners = np.reshape(getattr(self, name), (-1, 2, 3))
+            if (corners[:, 0] >= corners[:, 1]).any():
+                raise ConfigError(
+                    f"{name} has an empty box: the order is xmin ymin zmin xmax ymax zmax"
+                )
+        if len(set(self.topics)) < len(self.topics):
+            raise ConfigError("topics names a topic twice: give each once")
+        if not self.world_frame:
+            raise ConfigError("world_frame is empty: give the name of a TF frame whose z is up")
+        parse_zones(self.zones)
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> "Config":
+        """The defaults, overridden by `values`. A misspelt key is answered with the nearest one."""
+        for key in values:
+            if key not in SETTINGS:
+                nearest = difflib.get_close_matches(str(key).lower(), SETTINGS, n=1)
+                remedy = (
+                    f"did you mean {nearest[0]!r}?"
+                    if nearest
+                    else "the settings are " + ", ".join(SETTINGS)
+                )
+                raise ConfigError(f"there is no setting {reprlib.repr(key)}: {remedy}")
+        return cls(**values)
+
+
+SETTINGS = {
+    entry.name: Setting(name=entry.name, default=entry.default, **entry.metadata)
+    for entry in fields(Config)
+}
+
+
+def parse_zones(zones: tuple[str, ...]) -> dict[str, Floats]:
+    """Each zone's name, and its corners (N, 2) on the floor."""
+    polygons: dict[str, Floats] = {}
+    for text in zones:
+        name, _, outline = (piece.strip() for piece in text.rpartition(":"))
+        corners = _corners(outline)
+        if not name or corners is None:
+            raise ConfigError(
+                f"zones: {reprlib.repr(text)} is not a name and three or more corners that "
+                'enclose an area: write it as "bed: 0 0, 2 0, 2 1, 0 1"'
+            )
+        if name in polygons:
+            raise ConfigError(f"zones: two are named {name!r}: give each a name of its own")
+        polygons[name] = corners
+    return polygons
+
+
+def _corners(outline: str) -> Floats | None:
+    try:
+        pairs = [(float(x), float(y)) for x, y in map(str.split, outline.split(","))]
+    except ValueError:
+        return None
+    if not all(math.hypot(*pair) <= _MAX_COORDINATE for pair in pairs):
+        return None
+    corners = np.array(pairs)
+    return corners if np.linalg.matrix_rank(corners - corners[0]) == 2 else None

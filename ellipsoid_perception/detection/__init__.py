@@ -1,0 +1,1 @@
+"""From voxels to detections, and to the points of each."""

@@ -1,0 +1,1 @@
+"""What people do: posture, falls and zones."""

@@ -1,1 +1,0 @@
-"""From foreground points to people: detection, body models, tracks and posture."""

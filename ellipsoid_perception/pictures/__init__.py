@@ -1,0 +1,1 @@
+"""Previews of people, of a fitted mixture and of a calibration."""

@@ -1,0 +1,1 @@
+"""Reading cloud files, singly or as a folder."""

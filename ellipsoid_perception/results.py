@@ -1,0 +1,157 @@
+"""What the tracker gives its users. Imports no stage."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.core.geometry import rotation_from_quaternion
+from ellipsoid_perception.mixture.geometry import surface_distance
+
+# The index of a name is its code in the `~/ellipsoids` topic: append, never reorder.
+PARTS = ("head", "body", "torso", "arm", "leg", "part")
+POSTURES = ("unknown", "standing", "sitting", "lying")
+_DIGITS = 4  # in a record: a tenth of a millimetre
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """One component of a person's mixture.
+
+    `semi_axes` (3,) follow the axes of `orientation`, a unit quaternion (x, y, z, w) that is
+    continuous from frame to frame. `sigma` is the shell's thickness relative to its size.
+    """
+
+    part: str
+    center: Floats
+    semi_axes: Floats
+    orientation: Floats
+    sigma: float
+    weight: float
+
+    @property
+    def rotation(self) -> Floats:
+        """The matrix (3, 3) whose columns are the ellipsoid's axes."""
+        return rotation_from_quaternion(self.orientation)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "part": self.part,
+            "center": _rounded(self.center),
+            "semi_axes": _rounded(self.semi_axes),
+            "orientation": np.round(self.orientation, 8).tolist(),
+            "sigma": round(self.sigma, _DIGITS),
+            "weight": round(self.weight, _DIGITS),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Person:
+    """One person in one frame. `points` (N, 3) are the points segmented as theirs."""
+
+    id: int
+    position: Floats
+    velocity: Floats
+    height: float
+    posture: str
+    confidence: float
+    ellipsoids: tuple[Ellipsoid, ...]
+    points: Floats
+
+    def distance_to(self, points: ArrayLike) -> float | Floats:
+        """Distance from a point (3,), or each of (N, 3), to the nearest surface; 0 inside."""
+        probes = np.asarray(points, np.float64)
+        if probes.ndim not in (1, 2) or probes.shape[-1] != 3:
+            raise InputError(f"Points of shape {probes.shape} have no distance: pass x, y, z.")
+        gaps = [
+            surface_distance(probes.reshape(-1, 3), part.center, part.semi_axes, part.rotation)
+            for part in self.ellipsoids
+        ]
+        distances = np.maximum(np.min(gaps, axis=0), 0.0)
+        return float(distances[0]) if probes.ndim == 1 else distances
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "position": _rounded(self.position),
+            "velocity": _rounded(self.velocity),
+            "height": round(self.height, _DIGITS),
+            "posture": self.posture,
+            "confidence": round(self.confidence, _DIGITS),
+            "ellipsoids": [ellipsoid.to_dict() for ellipsoid in self.ellipsoids],
+        }
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened to person `id`: a `fall`, or an `enter` or `leave` of `zone`."""
+
+    type: str
+    id: int
+    zone: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        zone = {} if self.zone is None else {"zone": self.zone}
+        return {"type": self.type, "id": self.id, **zone}
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The people at one stamp, in the frame `frame_id`, in which `up` (3,) is against gravity.
+
+    `zones` gives the ids inside each configured zone. `unrecognised` (N, 3) is sizeable foreground
+    that is no person. `blind` is true when no sensor gave usable points, so that an empty `people`
+    does not mean an empty room.
+    """
+
+    stamp_ns: int
+    frame_id: str
+    people: tuple[Person, ...]
+    events: tuple[Event, ...]
+    zones: dict[str, tuple[int, ...]]
+    unrecognised: Floats
+    blind: bool
+    up: Floats = field(default_factory=lambda: np.array([0.0, 0.0, 1.0]))
+
+    def separation(self, points: ArrayLike, unrecognised: bool = False) -> float:
+        """The least distance from `points` (N, 3) to anyone; infinite for nobody, NaN when blind.
+
+        With `unrecognised`, foreground that is no person counts too.
+        """
+        if self.blind:
+            return math.nan
+        probes = np.asarray(points, np.float64).reshape(-1, 3)
+        gaps = [person.distance_to(probes) for person in self.people]
+        if unrecognised:
+            gaps += [np.linalg.norm(self.unrecognised - probe, axis=1) for probe in probes]
+        return min((float(np.min(gap, initial=math.inf)) for gap in gaps), default=math.inf)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record: plain values, ready for JSON."""
+        return {
+            "stamp_ns": self.stamp_ns,
+            "frame_id": self.frame_id,
+            "people": [person.to_dict() for person in self.people],
+            "events": [event.to_dict() for event in self.events],
+            "zones": {name: list(ids) for name, ids in self.zones.items()},
+            "blind": self.blind,
+        }
+
+
+@dataclass(frozen=True)
+class TrackerStatus:
+    """Each sensor's state, and in words what became of the `calibration`'s refinement.
+
+    A state is "learning", "ok", "blind", "bumped" or "moving".
+    """
+
+    sensors: dict[str, str]
+    calibration: str
+
+
+def _rounded(values: Floats) -> list[float]:
+    return np.round(values, _DIGITS).tolist()

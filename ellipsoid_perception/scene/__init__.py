@@ -1,0 +1,1 @@
+"""What stays put: backgrounds, the floor, clutter, and the rig with its sensors' health."""

@@ -1,0 +1,176 @@
+"""From one sensor's raw cloud to the voxels that may be people."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.scene.background import (
+    DepthBackground,
+)
+from ellipsoid_perception.scene.background_file import (
+    BackgroundFileError,
+    StoredBackground,
+    read_background,
+    write_background,
+)
+from ellipsoid_perception.scene.learning import BackgroundLearner
+from ellipsoid_perception.sensors.cloud import CloudError, Foreground
+from ellipsoid_perception.sensors.projection import (
+    MIN_DEPTH,
+    Projection,
+    find_projection,
+)
+from ellipsoid_perception.sensors.scan import as_xyz, count_valid, smoothed_points, valid_points
+from ellipsoid_perception.sensors.voxels import downsample
+
+SNAPSHOTS = 10  # clouds that a background is learned from, spread over `background_time`
+_RECEDE_PERIOD = 1.0  # s between looks for surfaces that have gone
+_FAST_PERIOD = 0.08  # s; a slower stream has time for each cloud, and may be unrelated files
+_GOLDEN = 0.618
+_MIN_POINTS = 50  # a sensor with fewer valid points is blind
+_SAMPLE_SIZE = 2000  # points that tell a cloud's kind and unit
+_SCENE_POINTS = 100_000  # a whole scene is thinned to about this many before the voxel grid
+_MAX_SPREAD = 100.0  # a cloud whose middle half spans more than this is not in metres
+
+
+class ForegroundExtractor:
+    """Learns one sensor's background, then takes it away from each cloud.
+
+    `blind` says that the last cloud had no usable points; `view` is its projection, if it has one.
+    The whole scene is passed on while the background is being learned, where there is to be
+    none, and where the cloud is not one camera's view (see `projection.find_projection`).
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.blind = False
+        self.view: Projection | None = None
+        self.relearn()
+
+    def relearn(self) -> None:
+        """Forget the background, and learn it from the next clouds."""
+        self.background: DepthBackground | None = None
+        self._learner: BackgroundLearner | None = None
+        self._scene: Floats | None = None
+        self._snapshots = 0
+        self._occupied = False  # whether anyone was shielded since the last snapshot
+        self._elapsed = 0.0
+        self._stamp_ns: int | None = None
+
+    def restore(self, background: DepthBackground | None) -> None:
+        """Take a stored background. None stands for a sensor that is no single camera."""
+        self.relearn()
+        self.background, self._snapshots = background, SNAPSHOTS
+        self.view = background.view if background else None
+
+    @property
+    def learning(self) -> bool:
+        return self._snapshots < SNAPSHOTS and self.config.background != "none"
+
+    @property
+    def learned(self) -> bool:
+        return self._snapshots == SNAPSHOTS
+
+    @property
+    def _snapshot_due(self) -> bool:
+        return self._elapsed >= self._snapshots * self.config.background_time / SNAPSHOTS - 1e-3
+
+    def scene(self) -> Floats | None:
+        """The learned static points (N, 3) in the sensor's frame; None until they are known."""
+        return self._scene if self.background is None else self.background.scene
+
+    def extract(self, points: Floats, stamp_ns: int) -> Foreground:
+        """The foreground of `points`, from `as_xyz`, as voxel centroids in the same frame."""
+        period = 0.0 if self._stamp_ns is None else max(stamp_ns - self._stamp_ns, 0) * 1e-9
+        self._elapsed, self._stamp_ns = self._elapsed + period, stamp_ns
+        idle = not (self._snapshot_due or self._occupied or self.blind)
+        if self._learner and idle and 0 < period < _FAST_PERIOD:
+            # Searching a whole scene is dear. With nobody to follow, the snapshots are enough.
+            self.blind = len(_sample(points)) < _MIN_POINTS
+            return Foreground(np.empty((0, 3), np.float32))
+        if self.background is None or self.config.background == "none":
+            return self.whole_scene(points, learn=self.learning)
+        found, valid = self.background.subtract(points, self.config.max_range)
+        self.blind = valid < _MIN_POINTS
+        if self.blind:
+            _sample(points)  # a change of unit looks like blindness
+        elif self._elapsed >= _RECEDE_PERIOD:
+            self._elapsed = 0.0
+            self.background.recede(points, self.config.max_range)
+        return Foreground(downsample(found, self.config.voxel_size))
+
+    def whole_scene(self, points: Floats, *, learn: bool = False) -> Foreground:
+        """All of `points`, from `as_xyz`, as voxel centroids."""
+        sample = _sample(points)
+        self.blind = len(sample) < _MIN_POINTS
+        if self.blind:
+            return Foreground(np.empty((0, 3), np.float32))
+        view = None if self.learned and self.background is None else find_projection(sample)
+        self.view = view
+        if view is None:
+            valid = valid_points(points, (len(points) // _SCENE_POINTS) | 1)
+        else:
+            stride = (count_valid(view, points, self.config.max_range) // _SCENE_POINTS) | 1
+            valid = smoothed_points(view, points, stride, self.config.max_range)
+        voxels = downsample(valid, self.config.voxel_size)
+        self.blind = len(valid) < _MIN_POINTS
+        if learn and not self.blind and self._snapshot_due:
+            self._take_snapshot(points, view, voxels)
+        return Foreground(voxels)
+
+    def shield(self, points: Floats) -> None:
+        """While learning, keep a person's `points` (N, 3) out of the background."""
+        if self._learner is not None:
+            self._learner.shield(as_xyz(points))
+            self._occupied |= len(points) > 0
+
+    def save(self, path: str | Path) -> None:
+        """Write the learned background, atomically."""
+        if not self.learned:
+            raise BackgroundFileError("The background is still being learned: save it later.")
+        write_background(path, StoredBackground({"sensor": self.background}))
+
+    def load(self, path: str | Path) -> None:
+        """Read a background that `save` wrote."""
+        sensors = read_background(path).sensors
+        if len(sensors) != 1:
+            raise BackgroundFileError(
+                f"{path} holds the backgrounds of {len(sensors)} sensors: give each foreground "
+                "node a file of its own."
+            )
+        self.restore(*sensors.values())
+
+    def _take_snapshot(self, points: Floats, view: Projection | None, voxels: Floats) -> None:
+        if view is None:
+            self._learner = None
+        elif self._snapshots == 0:
+            self._learner = BackgroundLearner(view, SNAPSHOTS)
+        if self._learner is not None:
+            self._learner.add(points, self.config.max_range)
+        if self._snapshots == 0:
+            self._elapsed = 0.0
+        self._snapshots, self._occupied = self._snapshots + 1, False
+        if self._snapshots == SNAPSHOTS:
+            self.background = self._learner.finish() if self._learner else None
+            self._scene = None if self._learner else voxels
+            # Each camera gets a phase of its own, so that they do not all recede in one frame.
+            self._elapsed = _RECEDE_PERIOD * (len(voxels) * _GOLDEN % 1)
+            self.view, self._learner = self._learner.view if self._learner else None, None
+
+
+def _sample(points: Floats) -> Floats:
+    """Valid points spread over the cloud, in its order. Refuses a cloud that is not in metres."""
+    sample = points[:: (len(points) // _SAMPLE_SIZE) | 1]
+    size = np.abs(sample).max(axis=1)
+    sample = sample[(size > MIN_DEPTH) & (size < 1e6)]
+    if len(sample) >= _MIN_POINTS:
+        quartiles = np.sort(sample, axis=0)[[len(sample) // 4, 3 * len(sample) // 4]]
+        spread = float(np.ptp(quartiles, axis=0).max())
+        if spread > _MAX_SPREAD:
+            raise CloudError(
+                f"The middle half of a cloud spans {spread:.0f} units, so it seems to be in "
+                "millimetres, not metres. Set cloud_scale to 0.001."
+            )
+    return sample

@@ -1,0 +1,126 @@
+"""One sensor: its background, its pose and its health."""
+
+import logging
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.scene.background import DepthBackground
+from ellipsoid_perception.scene.bump import BumpMonitor
+from ellipsoid_perception.scene.foreground import ForegroundExtractor
+from ellipsoid_perception.sensors.cloud import Foreground
+from ellipsoid_perception.sensors.scan import as_xyz, valid_points
+from ellipsoid_perception.sensors.voxels import overlap
+
+logger = logging.getLogger(__name__)
+
+_STILL = 0.01  # m and rad; a pose that changes by more belongs to a moving camera
+_SETTLE_NS = 5 * 10**9  # a camera that has stood this long learns a background again
+_SAME_SCENE = 0.5  # share of a scene that the one before it must have held
+_NO_POINTS = np.empty((0, 3), np.float32)
+
+
+class Sensor:
+    """After `read`, `points` (N, 3) are the voxels to search, in the sensor's frame.
+
+    `subtracted` says that a background has been taken from them, and `is_camera` that they were all
+    seen from the frame's origin. `displaced` says that a sensor with no pose now shows another
+    scene, so that what was known of the room is void.
+    """
+
+    def __init__(self, name: str, config: Config) -> None:
+        self.name = name
+        self.extractor = ForegroundExtractor(config)
+        self.points: Floats = _NO_POINTS
+        self.state = "learning"
+        self.subtracted = self.is_camera = self.displaced = False
+        self.given_pose: Floats | None = None
+        self.refined_pose: Floats | None = None
+        self._scene: Floats = _NO_POINTS
+        self._moved_ns: int | None = None
+        self._bumps: BumpMonitor | None = None
+
+    @property
+    def pose(self) -> Floats:
+        """`world_from_sensor`. A sensor that was given none is the world."""
+        known = self.given_pose if self.refined_pose is None else self.refined_pose
+        return np.eye(4) if known is None else known
+
+    def place(self, pose: Floats | None, stamp_ns: int) -> None:
+        """Take the pose that the calibration or TF gives at this stamp."""
+        if pose is None or pose is self.given_pose:
+            return
+        if self.given_pose is not None:
+            if np.abs(pose - self.given_pose).max() < _STILL and self._moved_ns is None:
+                return
+            if np.abs(pose - self.given_pose).max() > _STILL / 100:
+                if self._moved_ns is None:
+                    logger.info("%r moves, so its people are found by shape alone", self.name)
+                self._moved_ns, self.refined_pose = stamp_ns, None
+        self.given_pose = pose
+
+    def relearn(self) -> None:
+        self.extractor.relearn()
+        self.state, self._bumps = "learning", None
+
+    def restore(self, background: DepthBackground | None) -> None:
+        self.extractor.restore(background)
+        self.state, self._bumps = "ok", None
+
+    def read(self, cloud: ArrayLike | Foreground, stamp_ns: int) -> None:
+        self.displaced = False
+        if isinstance(cloud, Foreground):
+            self.points = valid_points(as_xyz(cloud.points), 1)
+            self.state, self.subtracted, self.is_camera = "ok", True, True
+            return
+        if self._moved_ns is not None and abs(stamp_ns - self._moved_ns) > _SETTLE_NS:
+            self._moved_ns = None
+            self.relearn()
+        extractor = self.extractor
+        raw = as_xyz(cloud, extractor.config.cloud_scale)
+        if self._moved_ns is not None:
+            self.points, self.subtracted = extractor.whole_scene(raw).points, False
+            self.state = "moving"
+        elif self._is_bumped(raw, stamp_ns):
+            self.points, self.state = _NO_POINTS, "bumped"
+            return
+        else:
+            learning = extractor.learning
+            self.points = extractor.extract(raw, stamp_ns).points
+            self.subtracted = not learning and extractor.config.background != "none"
+            self.state = "learning" if learning else "ok"
+            if self.given_pose is None and self._shows_another_scene():
+                self.relearn()
+                self.displaced = True
+        self.is_camera = extractor.view is not None
+        if extractor.blind:
+            self.points, self.state = _NO_POINTS, "blind"
+
+    def _shows_another_scene(self) -> bool:
+        """Whether this whole scene is unlike the last one, as in a folder of unrelated clouds."""
+        if not (self.subtracted or len(self.points)):
+            return False
+        before, self._scene = self._scene, _NO_POINTS if self.subtracted else self.points
+        return bool(len(before) and len(self._scene)) and overlap(self._scene, before) < _SAME_SCENE
+
+    def _is_bumped(self, raw: Floats, stamp_ns: int) -> bool:
+        background = self.extractor.background
+        if background is None or self.extractor.config.background == "none":
+            return False
+        self._bumps = self._bumps or BumpMonitor(background.scene)
+        bumped = self._bumps.update(raw, stamp_ns)
+        if bumped and self.given_pose is None:
+            logger.warning("%r has moved: finding its floor and background again", self.name)
+            self.relearn()
+            self.displaced = True
+            return False
+        if bumped and self.state != "bumped":
+            logger.warning(
+                "%r has been bumped and is left out. Put it back, or calibrate again.", self.name
+            )
+        if self.state == "bumped" and not bumped:
+            logger.info("%r is back in its place", self.name)
+            self.relearn()  # its background receded before the bump was certain
+        return bumped

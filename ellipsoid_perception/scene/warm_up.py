@@ -1,0 +1,26 @@
+"""A few tiny frames that take the tracker down each of its compiled paths."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.scene.foreground import SNAPSHOTS
+from ellipsoid_perception.sensors.cloud import Foreground
+
+_PERIOD_NS = 500_000_000
+_CAMERA_HEIGHT, _WALL, _FIGURE = 1.2, 3.0, 2.0  # m
+
+
+def warm_up_frames() -> Iterator[tuple[dict[str, Floats | Foreground], int]]:
+    """Clouds and stamps of a level camera before a wall: empty, then with a figure in view."""
+    v, u = np.mgrid[-0.7:0.4:90j, -0.4:0.4:66j]
+    rays = np.dstack([u, -v, np.ones_like(u)])
+    room = np.minimum(_WALL, _CAMERA_HEIGHT / np.maximum(-v, 1e-3))
+    x, height = u * _FIGURE, _CAMERA_HEIGHT + v * _FIGURE
+    half_width = np.select([height > 1.75, height > 1.5, height > 0], [0.0, 0.1, 0.22])
+    bulge = np.sqrt(np.maximum(half_width**2 - x**2, 0.0))
+    figure = np.where(bulge > 0, _FIGURE - bulge, room)
+    clouds = [rays * depth[..., None] for depth in [room] * SNAPSHOTS + [figure] * 7]
+    for index, cloud in enumerate([*clouds, Foreground(clouds[-1][bulge > 0])]):
+        yield {"warm_up": cloud}, index * _PERIOD_NS

@@ -1,1 +1,0 @@
-"""From message bytes to foreground points: decoding, pairing, background and floor."""

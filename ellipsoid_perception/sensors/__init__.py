@@ -1,0 +1,1 @@
+"""From message bytes to timed, placed clouds: decoding, lenses, synchronisation and TF."""

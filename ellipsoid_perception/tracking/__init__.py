@@ -1,0 +1,1 @@
+"""From detections to tracks: association, motion, lifetime and ids."""

@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from ellipsoid_perception.scene.floor import find_floor
+from ellipsoid_perception.simulation.rigs import look_at
+from test.studio import view
+
+
+def points_from(pose):
+    cloud = view(pose)
+    return cloud[np.isfinite(cloud[..., 2])]
+
+
+@pytest.mark.parametrize(("height", "roll"), [(1.2, 0), (2.0, 10), (2.6, -25)])
+def test_the_floor_gives_a_cameras_tilt_and_height(height, roll):
+    pose = look_at((-3, 0, height), (0, 0, 0.6), roll)
+    floor = find_floor(points_from(pose))
+    assert floor.up @ pose[2, :3] > np.cos(np.radians(0.5))
+    assert floor.height == pytest.approx(height, abs=0.02)
+
+
+def test_walls_are_not_taken_for_the_floor():
+    assert find_floor(points_from(look_at((1.5, -0.7, 1.6), (3.3, -2.5, 1.6)))) is None
+
+
+def test_too_few_points_have_no_floor():
+    assert find_floor(np.ones((3, 3), np.float32)) is None
