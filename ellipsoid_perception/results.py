@@ -24,6 +24,7 @@ class Ellipsoid:
 
     `semi_axes` (3,) follow the axes of `orientation`, a unit quaternion (x, y, z, w) that is
     continuous from frame to frame. `sigma` is the shell's thickness relative to its size.
+    `name` says which part it is, such as "left_forearm"; it is `part` where no more is known.
     """
 
     part: str
@@ -32,6 +33,10 @@ class Ellipsoid:
     orientation: Floats
     sigma: float
     weight: float
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.name or self.part)
 
     @property
     def rotation(self) -> Floats:
@@ -41,6 +46,7 @@ class Ellipsoid:
     def to_dict(self) -> dict[str, Any]:
         return {
             "part": self.part,
+            "name": self.name,
             "center": _rounded(self.center),
             "semi_axes": _rounded(self.semi_axes),
             "orientation": np.round(self.orientation, 8).tolist(),
@@ -51,7 +57,12 @@ class Ellipsoid:
 
 @dataclass(frozen=True, eq=False)
 class Person:
-    """One person in one frame. `points` (N, 3) are the points segmented as theirs."""
+    """One person in one frame. `points` (N, 3) are the points segmented as theirs.
+
+    `joints` are by name, and `joint_errors` give each one's standard deviation along any axis;
+    both are empty for a body model without joints. `segments` are the finest ellipsoids that were
+    fitted, which `ellipsoids` may summarise.
+    """
 
     id: int
     position: Floats
@@ -61,6 +72,12 @@ class Person:
     confidence: float
     ellipsoids: tuple[Ellipsoid, ...]
     points: Floats
+    joints: dict[str, Floats] = field(default_factory=dict)
+    joint_errors: dict[str, float] = field(default_factory=dict)
+    segments: tuple[Ellipsoid, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "segments", self.segments or self.ellipsoids)
 
     def distance_to(self, points: ArrayLike) -> float | Floats:
         """Distance from a point (3,), or each of (N, 3), to the nearest surface; 0 inside."""
@@ -69,7 +86,7 @@ class Person:
             raise InputError(f"Points of shape {probes.shape} have no distance: pass x, y, z.")
         gaps = [
             surface_distance(probes.reshape(-1, 3), part.center, part.semi_axes, part.rotation)
-            for part in self.ellipsoids
+            for part in self.segments
         ]
         distances = np.maximum(np.min(gaps, axis=0), 0.0)
         return float(distances[0]) if probes.ndim == 1 else distances
@@ -83,6 +100,8 @@ class Person:
             "posture": self.posture,
             "confidence": round(self.confidence, _DIGITS),
             "ellipsoids": [ellipsoid.to_dict() for ellipsoid in self.ellipsoids],
+            "joints": {name: _rounded(place) for name, place in self.joints.items()},
+            "joint_errors": {name: round(e, _DIGITS) for name, e in self.joint_errors.items()},
         }
 
 
