@@ -1,6 +1,7 @@
 """From decoded clouds to frames: the part that the node and `track` have in common."""
 
 import logging
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -20,6 +21,8 @@ logger = logging.getLogger(__name__)
 
 # A sensor's faults are logged at most this often.
 _THROTTLE_NS = 10 * 10**9
+# The longest that a moving sensor's cloud is held for TF to reach its stamp.
+POSE_WAIT_NS = 2 * 10**8
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Stream:
         self._faults = {topic: _Faults() for topic in topics}
         self._synchroniser = Synchroniser(self._faults)
         self._placer = Placer(list(self._faults), transforms or TransformTree())
+        self._held: deque[tuple[int, Group]] = deque()  # each with the end of its wait for TF
         self._now_ns = 0
         self._quiet = False
         self.scene: dict[str, tuple[Cloud, Floats | None]] = {}
@@ -82,10 +86,17 @@ class Stream:
     def poll(self, now_ns: int) -> Frame | None:
         """Track the newest group that is ready, dropping older ones.
 
-        Call it after each `add`, and every 20 ms or so to end the wait for a cloud that is lost.
+        Call it after each `add`, and every 20 ms or so: that ends the wait for a cloud that is
+        lost, and for a pose that came after its cloud.
         """
-        self._now_ns = now_ns
-        return next(self._track_all(self._synchroniser.take(now_ns, newest_only=True)), None)
+        self._now_ns, held = now_ns, self._held
+        held.extend((now_ns + POSE_WAIT_NS, group) for group in self._synchroniser.take(now_ns))
+        ready = []
+        while held and (now_ns >= held[0][0] or not self._awaits_pose(held[0][1])):
+            ready.append(held.popleft()[1])
+        for group in ready[:-1]:
+            self._synchroniser.drop(group)
+        return self._track(ready[-1]) if ready else None
 
     def replay(self, arrivals: Iterable[tuple[int, str, Cloud | InputError]]) -> Iterator[Frame]:
         """Track every group of a recording, given as (arrival, topic, cloud or why it is none).
@@ -93,7 +104,7 @@ class Stream:
         If nothing in it can be used, the reason is raised instead of logged.
         """
         self._quiet = True
-        for frame in self._track_all(self._all_groups(arrivals)):
+        for frame in filter(None, map(self._track, self._all_groups(arrivals))):
             self._tracker.wait_for_refinement()  # Or the result would vary with the machine's load.
             yield frame
         if self._quiet:
@@ -133,10 +144,12 @@ class Stream:
     def _calibrated(self) -> Mapping[str, Floats]:
         return self._tracker.calibration.poses if self._tracker.calibration else {}
 
-    def _track_all(self, groups: Iterable[Group]) -> Iterator[Frame]:
-        for group in groups:
-            if frame := self._track(group):
-                yield frame
+    def _world(self) -> str:
+        return (self._tracker.calibration or self._tracker.config).world_frame
+
+    def _awaits_pose(self, group: Group) -> bool:
+        world, calibrated = self._world(), self._calibrated()
+        return any(self._placer.awaits_pose(cloud, world, calibrated) for cloud in group.clouds)
 
     def _track(self, group: Group) -> Frame | None:
         clouds, poses = self._place(group)
@@ -169,11 +182,10 @@ class Stream:
 
     def _place(self, group: Group) -> tuple[dict[str, Cloud], dict[str, Floats]]:
         """The clouds that can be placed and the poses that the tracker lacks, by sensor."""
-        world = (self._tracker.calibration or self._tracker.config).world_frame
         clouds, poses = {}, {}
         for cloud in group.clouds:
             try:
-                placement = self._placer.place(cloud, world, self._calibrated())
+                placement = self._placer.place(cloud, self._world(), self._calibrated())
             except CloudError as error:
                 self.refuse(cloud.topic, error, self._now_ns)
                 continue

@@ -8,9 +8,10 @@ import pytest
 from ellipsoid_perception.calibration.file import Calibration
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.sensors.cloud import Cloud, CloudError
-from ellipsoid_perception.stream import Stream
+from ellipsoid_perception.sensors.transforms import TransformTree
+from ellipsoid_perception.stream import POSE_WAIT_NS, Stream
 from ellipsoid_perception.tracker import PeopleTracker
-from test.messages import EPOCH
+from test.messages import EPOCH, pose, tf_message
 from test.walk import IN_VIEW, NAMES, RATE, SCENE, head_errors, renders
 
 TOPICS = ("/cam1/points", "/cam2/points")
@@ -47,6 +48,15 @@ def test_live_and_offline_give_the_same_records():
     assert_follows_the_walk(live)
     offline = new_stream().replay(arrivals())
     assert [frame.to_dict() for frame in live] == [frame.to_dict() for frame in offline]
+
+
+def test_the_newest_group_wins_after_a_backlog():
+    stream, backlog = new_stream(), list(arrivals())
+    for arrival, _, cloud in backlog:
+        stream.add(cloud, arrival)
+    assert stream.poll(arrival).stamp_ns == arrival
+    assert [cloud.stamp_ns for cloud, _ in stream.scene.values()] == [arrival, arrival]
+    assert stream.health()[TOPICS[0]].delivery.dropped == COUNT - 1
 
 
 def test_a_replay_never_runs_ahead_of_the_refinement():
@@ -163,3 +173,48 @@ def test_a_recording_with_nothing_usable_raises_the_cause_and_logs_nothing(caplo
     with pytest.raises(InputError, match=r"/cam1/points: .*calibrated: \['a', 'b'\]"):
         list(new_stream("ab").replay(arrivals()))
     assert not caplog.records
+
+
+class Swerving:
+    """A stream of one camera at 20 Hz, whose pose at tick i has x = i²."""
+
+    TICK = SECOND // 20
+
+    def __init__(self):
+        self.tree = TransformTree()
+        self.stream = Stream(PeopleTracker(), ["/a"], self.tree)
+
+    def pose(self, *ticks):
+        for i in ticks:
+            self.tree.add(tf_message({("world", "a"): pose(i * i)}, EPOCH + i * self.TICK), False)
+
+    def cloud(self, *ticks):
+        for stamp in (EPOCH + i * self.TICK for i in ticks):
+            self.stream.add(Cloud("/a", "a", stamp, np.empty((0, 3))), stamp)
+
+    def poll(self, tick):
+        """The x at which the camera is placed, if a frame is tracked."""
+        return self.stream.poll(EPOCH + tick * self.TICK) and self.stream.scene["a"][1][0, 3]
+
+
+def test_a_moving_cameras_cloud_is_held_until_its_pose_has_come():
+    camera = Swerving()
+    camera.pose(0, 1)
+    camera.cloud(2, 3, 4)
+    assert camera.poll(4) is None
+    camera.pose(2, 3)
+    assert camera.poll(4) == 9
+    camera.pose(4)
+    assert camera.poll(5) == 16
+    (health,) = camera.stream.health().values()
+    assert (health.delivery.dropped, health.refused) == (1, 0)
+
+
+def test_a_cloud_whose_pose_never_comes_is_refused_after_the_wait():
+    camera = Swerving()
+    camera.pose(0, 1)
+    camera.cloud(5)
+    assert camera.poll(5) is None
+    assert camera.stream.health()["/a"].refused == 0
+    assert camera.poll(5 + POSE_WAIT_NS // camera.TICK) is None
+    assert "at the cloud's stamp" in camera.stream.health()["/a"].fault

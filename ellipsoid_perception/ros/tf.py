@@ -1,7 +1,7 @@
 """Poses from /tf and /tf_static, and the frames that the nodes publish there."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from geometry_msgs.msg import Transform, TransformStamped, Vector3
@@ -22,43 +22,80 @@ except ImportError:
 DYNAMIC_QOS = QoSProfile(depth=100)
 STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
-_BODY_FRAME = re.compile(r"body_\d+")
+# What a robot publishes at a kilohertz, during the slowest frame.
+_BACKLOG = 1000
+_BODY_FRAME = re.compile(r"(.*)body_(\d+)")
 
 
 class TfListener:
     """The live TF tree. It is the one that reads a bag, so both place a camera alike.
 
     A robot's /tf can run at a kilohertz, which costs more than tracking, so it is followed only
-    from `follow` or the first `lookup` on. Without tf2_msgs the tree stays empty.
+    from `follow` or the first question on. Without tf2_msgs the tree stays empty.
     """
+
+    namespace = ""
 
     def __init__(self, node: Node) -> None:
         self._node = node
         self._tree = TransformTree()
+        self._subscriptions: list[Any] = []
         self._following = False
-        if TFMessage:
-            node.create_subscription(
-                TFMessage, "/tf_static", lambda msg: self._tree.add(msg, static=True), STATIC_QOS
-            )
+        self._subscribe("/tf_static", lambda msg: self._tree.add(msg, static=True), STATIC_QOS)
 
     def follow(self) -> None:
         """Take in moving frames from now on."""
-        if TFMessage and not self._following:
-            self._node.create_subscription(TFMessage, "/tf", self._add, DYNAMIC_QOS)
+        if not self._following:
+            self._subscribe("/tf", self._add, QoSProfile(depth=_BACKLOG))
             self._following = True
 
+    def for_topic(self, topic: str) -> "TfListener":
+        """As with tf2, a node has one tree, and remapping /tf and /tf_static chooses it."""
+        return self
+
     def lookup(self, target: str, source: str, stamp_ns: int) -> Floats | None:
-        self.follow()
-        return self._tree.lookup(target, source, stamp_ns)
+        return self._current().lookup(target, source, stamp_ns)
+
+    def known_until(self, target: str, source: str) -> float | None:
+        return self._current().known_until(target, source)
 
     def parents(self) -> Mapping[str, str]:
         return self._tree.parents()
 
+    def _subscribe(self, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> None:
+        if TFMessage:
+            subscription = self._node.create_subscription(TFMessage, topic, callback, qos)
+            self._subscriptions.append(subscription)
+
+    def _current(self) -> TransformTree:
+        """The tree with every message that has arrived.
+
+        The executor takes one message of each topic in turn, so on its own TF would advance by
+        one sample for each frame that is tracked.
+        """
+        self.follow()
+        for subscription in self._subscriptions:
+            for _ in range(_BACKLOG):
+                with subscription.handle:
+                    taken = subscription.handle.take_message(TFMessage, False)
+                if taken is None:
+                    break
+                subscription.callback(taken[0])
+        return self._tree
+
     def _add(self, msg: Any) -> None:
-        # Each new id brings new frames, which would pile up for as long as the node runs. The
-        # message is told by its first frame, since a robot too may have a link called head_1.
-        if msg.transforms and not _BODY_FRAME.fullmatch(msg.transforms[0].child_frame_id):
+        # Each new id brings new frames, which would pile up for as long as the node runs.
+        if not _holds_people(msg.transforms):
             self._tree.add(msg, static=False)
+
+
+def _holds_people(links: Sequence[TransformStamped]) -> bool:
+    """Whether `links` are a tracker's: nothing but pairs of `body_<n>` and its `head_<n>`."""
+    return len(links) % 2 == 0 and all(
+        (match := _BODY_FRAME.fullmatch(body.child_frame_id))
+        and (head.header.frame_id, head.child_frame_id) == (match[0], match.expand(r"\1head_\2"))
+        for body, head in zip(links[::2], links[1::2], strict=True)
+    )
 
 
 def transform(header: Header, child: str, parent_from_child: Floats) -> TransformStamped:

@@ -1,6 +1,7 @@
 """Decides what each cloud's sensor is called and where its pose comes from."""
 
 import logging
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ logger = logging.getLogger(__name__)
 # The frames of REP 105 that are fixed to the ground, z up. They stand in for a missing world.
 _FIXED_FRAMES = ("map", "odom")
 _MAX_LISTED_FRAMES = 40
+# TF that lags a cloud by more has stopped, or goes by another clock: no wait would mend that.
+_MAX_LAG_NS = 10**9
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,14 @@ class Placer:
         frame = self._frames.get(topic)
         return frame if frame and self._sharing(frame, calibrated) == [topic] else topic.lstrip("/")
 
+    def awaits_pose(self, cloud: Cloud, world: str, calibrated: Collection[str]) -> bool:
+        """Whether `cloud` is a moving sensor's, and TF has yet to reach its stamp."""
+        if self.name(cloud.topic, calibrated) in calibrated or cloud.frame_id in calibrated:
+            return False
+        tree = self._transforms.for_topic(cloud.topic)
+        until = tree.known_until(self.stand_in or world, cloud.frame_id)
+        return until is not None and 0 < cloud.stamp_ns - until <= _MAX_LAG_NS
+
     def place(self, cloud: Cloud, world: str, calibrated: Mapping[str, Floats]) -> Placement:
         """Place `cloud` in the frame `world`, given the calibration's poses, which may be none."""
         name, frame = self.name(cloud.topic, calibrated), cloud.frame_id
@@ -62,7 +73,7 @@ class Placer:
             pose = self._from_tf(cloud, world, bool(calibrated))
         if pose is None and not (alone and not self._placed_by_tf):
             raise CloudError(self._why_unplaced(cloud, self.stand_in or world, calibrated))
-        if len(sharing := self._sharing(frame, calibrated)) > 1:
+        if len(sharing := self._sharing_pose(cloud, calibrated)) > 1:
             self._warn_once(
                 f"{sharing} share the frame {frame!r} and so one pose: if they are different "
                 "cameras, list each under its topic in a calibration file"
@@ -77,23 +88,31 @@ class Placer:
         topics = (topic for topic, its_frame in self._frames.items() if its_frame == frame)
         return sorted(topic for topic in topics if topic.lstrip("/") not in calibrated)
 
+    def _sharing_pose(self, cloud: Cloud, calibrated: Collection[str]) -> list[str]:
+        """Those of `_sharing` that no TF tree of their own tells apart from `cloud`."""
+        sharing = self._sharing(cloud.frame_id, calibrated)
+        if cloud.frame_id in calibrated:
+            return sharing
+        own = self._transforms.for_topic(cloud.topic).namespace
+        return [topic for topic in sharing if self._transforms.for_topic(topic).namespace == own]
+
     def _from_tf(self, cloud: Cloud, world: str, fixed_world: bool) -> Floats | None:
         if not cloud.frame_id:
             return None
-        pose = self._transforms.lookup(world, cloud.frame_id, cloud.stamp_ns)
+        tree = self._transforms.for_topic(cloud.topic)
+        pose = _sensor_pose(tree, world, cloud)
         if pose is not None:
             self.stand_in = None
         elif not fixed_world:
             if not self._placed_by_tf:
-                self.stand_in = self._find_stand_in(cloud.frame_id, world)
+                self.stand_in = self._find_stand_in(cloud.frame_id, world, tree.parents())
             if self.stand_in:
-                pose = self._transforms.lookup(self.stand_in, cloud.frame_id, cloud.stamp_ns)
+                pose = _sensor_pose(tree, self.stand_in, cloud)
         self._placed_by_tf |= pose is not None
         return pose
 
-    def _find_stand_in(self, frame: str, world: str) -> str | None:
+    def _find_stand_in(self, frame: str, world: str, parents: Mapping[str, str]) -> str | None:
         """A fixed frame above `frame` or, to join several sensors, the root of their tree."""
-        parents = self._transforms.parents()
         chain = ancestry(frame, parents)
         if chain[-1] == ancestry(world, parents)[-1]:
             self._placed_by_tf = True  # Only the pose at this stamp is missing.
@@ -110,7 +129,7 @@ class Placer:
         return found
 
     def _why_unplaced(self, cloud: Cloud, world: str, calibrated: Collection[str]) -> str:
-        parents = self._transforms.parents()
+        parents = self._transforms.for_topic(cloud.topic).parents()
         frame = cloud.frame_id
         if frame and ancestry(frame, parents)[-1] == ancestry(world, parents)[-1]:
             return (
@@ -134,3 +153,14 @@ class Placer:
         if message not in self._said and len(self._said) < _MAX_LISTED_FRAMES:
             self._said.add(message)
             logger.warning("%s", message)
+
+
+def _sensor_pose(tree: Transforms, world: str, cloud: Cloud) -> Floats | None:
+    """The pose at the cloud's stamp. A sensor that TF has never moved stays where it was.
+
+    Should it move after its TF has stopped, its background gives that away.
+    """
+    pose = tree.lookup(world, cloud.frame_id, cloud.stamp_ns)
+    if pose is None and tree.known_until(world, cloud.frame_id) == math.inf:
+        return tree.lookup(world, cloud.frame_id, 0)
+    return pose

@@ -116,15 +116,17 @@ class Synchroniser:
             sensor.dropped += 1
         sensor.queue.append(_Entry(cloud, time, arrival_ns))
 
-    def take(self, now_ns: int | None, newest_only: bool = False) -> list[Group]:
+    def take(self, now_ns: int | None) -> list[Group]:
         """The groups that are ready at the arrival time `now_ns`; None ends all waiting."""
         groups = []
         while entries := self._next_entries(now_ns):
             groups.append(self._release(entries))
-        while newest_only and len(groups) > 1:
-            for cloud in groups.pop(0).clouds:
-                self._sensors[cloud.topic].dropped += 1
         return groups
+
+    def drop(self, group: Group) -> None:
+        """Count a group that was taken, but gave way to a newer one."""
+        for cloud in group.clouds:
+            self._sensors[cloud.topic].dropped += 1
 
     def delivery(self, topic: str, now_ns: int) -> Delivery:
         """How `topic` delivers, as of the arrival time `now_ns`."""

@@ -80,3 +80,23 @@ def test_a_moving_camera_is_refused_where_tf_has_no_pose_for_it():
     placer.note(late)
     with pytest.raises(CloudError, match="at the cloud's stamp"):
         placer.place(late, "world", {})
+
+
+def test_a_camera_that_tf_never_moved_stays_in_place_after_tf_has_stopped():
+    tree = TransformTree()
+    tree.add(tf_message({("world", "cam"): pose(3)}, EPOCH), static=False)
+    late = Cloud("/1", "cam", EPOCH + 60 * 10**9, np.empty((0, 3)))
+    placer = Placer(["/1"], tree)
+    placer.note(late)
+    assert placer.place(late, "world", {}).world_from_sensor[0, 3] == 3
+
+
+def test_two_robots_cameras_with_one_frame_get_their_own_poses(caplog):
+    tree, topics = TransformTree(), ["/r1/points", "/r2/points"]
+    placer = Placer(topics, tree)
+    clouds = [Cloud(topic, "cam", EPOCH, np.empty((0, 3))) for topic in topics]
+    for robot, cloud in enumerate(clouds, start=1):
+        tree.add(tf_message({("world", "cam"): pose(robot)}), True, f"/r{robot}")
+        placer.note(cloud)
+    assert [placer.place(c, "world", {}).world_from_sensor[0, 3] for c in clouds] == [1, 2]
+    assert not caplog.records

@@ -263,16 +263,6 @@ def test_a_cloud_that_is_overtaken_is_dropped_and_time_does_not_go_back():
     assert steps(outputs).min() > 0
 
 
-def test_the_newest_group_wins_after_a_backlog():
-    synchroniser = Synchroniser("ab")
-    for pair in zip(camera("a", 30), camera("b", 30), strict=True):
-        for arrival, cloud in pair:
-            synchroniser.add(cloud, arrival)
-    (group,) = synchroniser.take(arrival, newest_only=True)
-    assert [cloud.stamp_ns for cloud in group.clouds] == [arrival, arrival]
-    assert synchroniser.delivery("a", arrival).dropped == 59
-
-
 def test_too_many_sensors_are_refused():
     with pytest.raises(CloudError, match="limit of 32 sensors"):
         Synchroniser(map(str, range(33)))

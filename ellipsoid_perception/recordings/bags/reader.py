@@ -22,14 +22,14 @@ from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.sensors.decoding import decode_cloud
 from ellipsoid_perception.sensors.depth import DepthCameras
 from ellipsoid_perception.sensors.transforms import TransformTree
+from ellipsoid_perception.stream import POSE_WAIT_NS
 
 logger = logging.getLogger(__name__)
 
 _INFO = "sensor_msgs/msg/CameraInfo"
 _TF = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
-# The pose at a cloud's stamp may be recorded after the cloud, so TF is read this far ahead,
-_TF_LEAD_NS = 2 * 10**8
-# while holding back no more clouds than this.
+# The pose at a cloud's stamp may be recorded after the cloud, so TF is read as far ahead as a node
+# would wait for it, while holding back no more clouds than this.
 _MAX_HELD = 16
 # Messages that a thread reads while the caller tracks: two frames of two cameras.
 _READ_AHEAD = 4
@@ -92,7 +92,7 @@ class BagReader:
 
     def __iter__(self) -> Iterator[tuple[int, str, Cloud | InputError]]:
         moving = [topic for topic in self._of_kind(*_TF) if not topic.endswith("_static")]
-        lead = _TF_LEAD_NS if moving else 0
+        lead = POSE_WAIT_NS if moving else 0
         held: deque[tuple[int, str, Cloud | InputError]] = deque()
         for message in self._read_ahead(self._messages({*self.topics, *self._infos(), *moving})):
             while held and message.arrival_ns > held[0][0] + lead:
@@ -187,7 +187,8 @@ class BagReader:
         if message.kind == _INFO:
             self._cameras.add_info(message.content, message.topic)
         elif message.kind in _TF:
-            self.transforms.add(message.content, message.topic.endswith("_static"))
+            namespace, _, name = message.topic.rpartition("/")
+            self.transforms.add(message.content, name.endswith("_static"), namespace)
 
     def _cloud(self, message: _Read) -> Cloud | InputError:
         if isinstance(message.content, InputError):
