@@ -1,6 +1,11 @@
 """Real rosbags messages and bags, laid out as drivers and recorders lay them out."""
 
+import io
+import itertools
+import struct
+
 import numpy as np
+from PIL import Image
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
@@ -70,6 +75,49 @@ def image_message(depth, stamp=EPOCH, frame="cam", *, encoding=None, padding=0, 
         is_bigendian=int(depth.dtype.byteorder == ">"),
         step=rows.shape[1] + padding,
         data=np.pad(rows, [(0, 0), (0, padding)], constant_values=7).ravel(),
+    )
+
+
+def png(pixels):
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, "PNG", compress_level=1)
+    return file.getvalue()
+
+
+def rvl(counts):
+    """Width, height and the RVL code of `counts` (H, W)."""
+    values, previous = [], 0
+    for is_reading, run in itertools.groupby(counts.ravel().tolist(), bool):
+        run = list(run)
+        values += [0] * (is_reading and not values) + [len(run)]
+        for count in run if is_reading else ():
+            values.append(2 * abs(count - previous) - (count < previous))
+            previous = count
+    digits = ""
+    for value in values + [0] * (not is_reading):
+        octal = f"{value:o}"[::-1]
+        digits += "".join(f"{int(digit) + 8:x}" for digit in octal[:-1]) + octal[-1]
+    words = np.frombuffer(bytes.fromhex(digits + "0" * (-len(digits) % 8)), ">u4")
+    return struct.pack("<II", *counts.shape[::-1]) + words.astype("<u4").tobytes()
+
+
+def compressed_depth(depth, codec="png"):
+    """The format and data that compressed_depth_image_transport, at its defaults, gives `depth`."""
+    encoding, a, b = "16UC1", 0, 0
+    if depth.dtype.kind == "f":
+        encoding, a, b = "32FC1", 100 * 101, 1 - 100 * 101 / 10
+        depth = np.where(depth < 10, a / depth + b, 0).astype(np.uint16)
+    data = struct.pack("<iff", 0, a, b) + {"png": png, "rvl": rvl}[codec](depth)
+    return f"{encoding}; compressedDepth {codec}", data
+
+
+def compressed_message(format, data, stamp=EPOCH, frame="cam", store=ROS2):
+    return make(
+        store,
+        "sensor_msgs/CompressedImage",
+        header=header(stamp, frame, store),
+        format=format,
+        data=np.frombuffer(data, np.uint8),
     )
 
 

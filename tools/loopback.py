@@ -17,6 +17,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
+from ellipsoid_perception.ros.middleware import profile_variable
+
 ROOT = Path(__file__).resolve().parents[1]
 BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 RELIABLE = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
@@ -25,14 +27,19 @@ RELIABLE = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
 PATIENCE, START_PATIENCE = 60.0, 600.0
 
 
-def isolate() -> None:
-    """Keep this process and its children on loopback, in a ROS domain of their own."""
+def isolate(server_port: int | None = None) -> None:
+    """Keep this process and its children on loopback, in a ROS domain of their own.
+
+    With `server_port` they find each other through the Discovery Server on that local port.
+    """
     os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 90)
     os.environ["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
-    os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(ROOT / "config" / "fastdds_loopback.xml")
+    os.environ[profile_variable()] = str(ROOT / "config" / "fastdds_loopback.xml")
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.pop("ROS_STATIC_PEERS", None)
     os.environ.pop("ROS_DISCOVERY_SERVER", None)
+    if server_port:
+        os.environ["ROS_DISCOVERY_SERVER"] = f"127.0.0.1:{server_port}"
     # The ROS wheels leave it unset. Their packages are in the environment's root.
     os.environ.setdefault("AMENT_PREFIX_PATH", sys.prefix)
 
@@ -63,9 +70,9 @@ class Child:
 class Rig(ExitStack):
     """Starts nodes, and talks to them through its own `node`. On exit it ends them all."""
 
-    def __init__(self) -> None:
+    def __init__(self, server_port: int | None = None) -> None:
         super().__init__()
-        isolate()
+        isolate(server_port)
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         os.environ["ROS_LOG_DIR"] = str(self.folder)
         context = rclpy.Context()

@@ -35,7 +35,15 @@ from ellipsoid_perception.tracker import PeopleTracker
 logger = logging.getLogger(__name__)
 
 # The settings that hold without a world frame.
-SETTINGS = ("cloud_scale", "voxel_size", "max_range", "background_time", "min_height", "max_height")
+SETTINGS = (
+    "cloud_scale",
+    "depth_unit",
+    "voxel_size",
+    "max_range",
+    "background_time",
+    "min_height",
+    "max_height",
+)
 
 _SENSOR = "camera"
 # Heads are kept at 15 Hz at most, and only the latest five minutes' worth: more adds nothing.

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--initial", type=Path, metavar="F", help="a rough calibration to start from")
     add("--preview", type=Path, metavar="F", help="the picture (default: the output, as .png)")
     add("--topics", nargs="+", metavar="T", help="clouds or depth images (default: each camera's)")
-    add("--config", type=Path, metavar="F", help="the node's parameter file, for cloud_scale")
+    add("--config", type=Path, metavar="F", help="the node's parameter file, for the units")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -32,7 +32,9 @@ def run(args: argparse.Namespace) -> int:
 
     config = load_config(args.config) if args.config else Config()
     initial = load_calibration(args.initial) if args.initial else None
-    bag = BagReader(args.bag, args.topics or (), usual_topics=config.topics)
+    bag = BagReader(
+        args.bag, args.topics or (), usual_topics=config.topics, depth_unit=config.depth_unit
+    )
     outputs = OutputPaths.checked(
         args.output, args.preview, [*bag.files, args.initial, args.config]
     )

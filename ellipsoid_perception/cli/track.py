@@ -58,6 +58,7 @@ def run(args: argparse.Namespace) -> int:
         usual_topics=config.topics,
         frame_id=sensors[0] if len(sensors) == 1 else "sensor",
         period=args.period,
+        depth_unit=config.depth_unit,
     )
     inputs = [*recording.files, args.config, calibration, config.background_file]
     for output in (args.output, args.preview):

@@ -16,6 +16,8 @@ from ellipsoid_perception.core.errors import InputError
 
 # Far beyond any site, and small enough for products of coordinates to stay finite in float32.
 _MAX_COORDINATE = 1e7
+# The unit of 16-bit depth images by REP 118.
+MILLIMETRE = 0.001
 
 
 class ConfigError(InputError):
@@ -104,7 +106,7 @@ class Config:
 
     topics: tuple[str, ...] = _setting(
         (),
-        "PointCloud2 or depth Image topics: one fused cloud, or one per camera.",
+        "PointCloud2, depth Image or compressedDepth topics: one fused cloud, or one per camera.",
         kind=str,
         live=False,
     )
@@ -124,6 +126,13 @@ class Config:
         1.0,
         "Metres per unit of the input clouds: 0.001 for millimetres.",
         bounds=(1e-6, 1e3),
+        live=False,
+    )
+    depth_unit: float = _setting(
+        MILLIMETRE,
+        "What one count of a 16-bit depth image measures: 0.0002 for TUM's 5000 to the metre.",
+        unit="m",
+        bounds=(1e-6, 1.0),
         live=False,
     )
     refine_calibration: bool = _setting(

@@ -112,7 +112,7 @@ def read_yaml(path: str | Path) -> Any:
     # Copied from a web page, spaces may be unbreakable.
     text = read_text(path).replace("\xa0", " ")
     try:
-        loader = _Loader(text)
+        loader = _Loader(text.removesuffix("---\n"))  # as `ros2 topic echo` ends a message
         root = loader.get_single_node()
         if root is None:
             return None

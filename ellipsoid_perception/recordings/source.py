@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ellipsoid_perception.core.config import MILLIMETRE
 from ellipsoid_perception.recordings.bags.files import bag_files
 from ellipsoid_perception.recordings.bags.reader import BagReader
 from ellipsoid_perception.recordings.clouds.folder import DEFAULT_PERIOD, FolderReader
@@ -16,14 +17,16 @@ def open_recording(
     usual_topics: Sequence[str] = (),
     frame_id: str = "sensor",
     period: float = DEFAULT_PERIOD,
+    depth_unit: float = MILLIMETRE,
 ) -> BagReader | FolderReader:
     """The reader that suits `path`, to be used as a context manager.
 
     The topics apply to a bag; `frame_id` and `period` to cloud files, which carry neither.
+    `depth_unit` is the metres in a count of 16-bit depth, unless the recording states its own.
     """
     if bag_files(Path(path)):
-        return BagReader(path, topics, usual_topics=usual_topics)
-    reader = FolderReader(path, frame_id=frame_id, period=period)
+        return BagReader(path, topics, usual_topics=usual_topics, depth_unit=depth_unit)
+    reader = FolderReader(path, frame_id=frame_id, period=period, depth_unit=depth_unit)
     if topics:
         raise RecordingError(f"{path} is not a bag, so it has no topics: leave them out")
     return reader

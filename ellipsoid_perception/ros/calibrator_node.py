@@ -48,6 +48,7 @@ class CalibratorNode(PackageNode):
             lambda cloud, arrival_ns: self._recorder.add(cloud, arrival_ns),
             lambda topic, error, _: self._recorder.refuse(topic, error),
             config.reliability,
+            config.depth_unit,
         )
         self._recorder: walk.WalkRecorder = walk.WalkRecorder(inputs.topics, config)
         self._recorder.warm_up()

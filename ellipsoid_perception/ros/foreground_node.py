@@ -28,6 +28,7 @@ PARAMETERS = (
     "topics",
     "reliability",
     "cloud_scale",
+    "depth_unit",
     "voxel_size",
     "max_range",
     "background_time",
@@ -44,7 +45,12 @@ class ForegroundNode(PackageNode):
         if len(config.topics) > 1:
             raise ConfigError("topics names several cameras: start one foreground node for each")
         self._inputs = CloudInputs(
-            self, config.topics, self._on_cloud, self._on_refused, config.reliability
+            self,
+            config.topics,
+            self._on_cloud,
+            self._on_refused,
+            config.reliability,
+            config.depth_unit,
         )
         self._sensor = Sensor(self._inputs.topics[0], config)
         # The tracker holds a pose for this camera, so a bump must not be learned away in silence.

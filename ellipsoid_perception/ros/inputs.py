@@ -1,6 +1,7 @@
 """Subscriptions to cameras, whatever type and QoS they turn out to publish with."""
 
 import logging
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,20 +10,27 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
-from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
 
-from ellipsoid_perception.core.config import ConfigError
+from ellipsoid_perception.core.config import MILLIMETRE, ConfigError
 from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.ros.middleware import large_clouds_remedy
 from ellipsoid_perception.ros.running import steady_ns, steady_timer
 from ellipsoid_perception.sensors.cloud import Cloud, CloudError
 from ellipsoid_perception.sensors.decoding import decode_cloud
-from ellipsoid_perception.sensors.depth import DepthCameras
+from ellipsoid_perception.sensors.depth import DepthCameras, DepthImage, raw_topic
 
 logger = logging.getLogger(__name__)
 
 _DEFAULT_TOPIC = "points"
-_CLOUD, _IMAGE, _INFO = (f"sensor_msgs/msg/{n}" for n in ("PointCloud2", "Image", "CameraInfo"))
-_MESSAGE_CLASSES = {_CLOUD: PointCloud2, _IMAGE: Image, _INFO: CameraInfo}
+_MESSAGE_CLASSES = {
+    f"sensor_msgs/msg/{each.__name__}": each
+    for each in (PointCloud2, Image, CompressedImage, CameraInfo)
+}
+_CLOUD, _IMAGE, _COMPRESSED, _INFO = _MESSAGE_CLASSES
+_SENSOR_TYPES = (_CLOUD, _IMAGE, _COMPRESSED)
+# Where the CameraInfo of registered depth is, as seen from the camera's namespace.
+_COLOUR_INFOS = ("color/camera_info", "rgb/camera_info")
 
 _GRAPH_PERIOD = 0.1  # s between looks at the publishers of a topic that does not deliver
 # Discovery takes up to about this long (s), and the slowest camera 1.25 s for a cloud.
@@ -34,19 +42,23 @@ _MIN_SILENCE = 1.0
 
 @dataclass
 class _Topic:
-    """`heard_ns` is when it last delivered, by the steady clock and by the node's own."""
+    """`heard_ns` is when it last delivered, by the steady clock and by the node's own.
+
+    `guessed` says that no publisher was known when `match` was chosen.
+    """
 
     since_ns: int
     subscription: Any = None
     match: tuple[str, ReliabilityPolicy, DurabilityPolicy] | None = None
+    guessed: bool = False
     heard_ns: tuple[int, int] | None = None
     period: float = _PATIENCE / 2
     warned_ns: int | None = None
-    early: Image | None = None  # one that came before its CameraInfo
+    early: DepthImage | None = None  # one that came before its CameraInfo
 
 
 class CloudInputs:
-    """Delivers each message of `topics`, PointCloud2 or depth Image, as a `Cloud`.
+    """Delivers each message of `topics`, a cloud or a depth image, as a `Cloud`.
 
     The callbacks also get the time of arrival, by `steady_ns`. `on_refused` gets the topic and the
     error of a message that cannot be decoded. Only the newest message of a topic is kept waiting.
@@ -60,11 +72,12 @@ class CloudInputs:
         on_cloud: Callable[[Cloud, int], None],
         on_refused: Callable[[str, InputError, int], None],
         reliability: str = "auto",
+        depth_unit: float = MILLIMETRE,
     ) -> None:
         self.topics = tuple(dict.fromkeys(_resolve(node, n) for n in topics or [_DEFAULT_TOPIC]))
         self._node, self._reliability = node, reliability
         self._on_cloud, self._on_refused = on_cloud, on_refused
-        self._cameras = DepthCameras()
+        self._cameras = DepthCameras(depth_unit)
         self._cameras.warm_up()
         self._inputs = {name: _Topic(steady_ns()) for name in self.topics}
         self._infos: dict[str, _Topic] = {}
@@ -83,20 +96,14 @@ class CloudInputs:
         publishers = self._node.get_publishers_info_by_topic(name)
         types = sorted({publisher.topic_type for publisher in publishers})
         if not publishers:
-            return (
-                f"nobody publishes {name}: start the camera, or set `topics` to some of the "
-                f"cloud topics ({self._listed(_CLOUD)}) or depth images ({self._listed(_IMAGE)})"
-            )
-        if not {_CLOUD, _IMAGE} & set(types):
-            return (
-                f"{name} carries {', '.join(types)}: set `topics` to some of the cloud topics "
-                f"({self._listed(_CLOUD)}) or depth images ({self._listed(_IMAGE)})"
-            )
+            return f"nobody publishes {name}: start the camera, or {self._other_topics()}"
+        if set(types).isdisjoint(_SENSOR_TYPES):
+            return f"{name} carries {', '.join(types)}: {self._other_topics()}"
         if self._reliability == "reliable" and not _all_reliable(publishers):
             return f"{name} is published best-effort: set `reliability` to auto"
         return (
             f"{name} has a publisher, but nothing arrives: check the camera and, for large "
-            "clouds, start its driver with the profile fastdds_large_clouds.xml"
+            f"clouds, {large_clouds_remedy()}"
         )
 
     def _now(self) -> tuple[int, int]:
@@ -113,8 +120,13 @@ class CloudInputs:
             if type_name in types and name not in dict(own) and self._node.count_publishers(name)
         )
 
-    def _listed(self, type_name: str) -> str:
-        return ", ".join(self._published(type_name)) or "none found"
+    def _other_topics(self) -> str:
+        compressed = [n for n in self._published(_COMPRESSED) if n.endswith("/compressedDepth")]
+        clouds, images = (
+            ", ".join(names) or "none found"
+            for names in (self._published(_CLOUD), self._published(_IMAGE) + compressed)
+        )
+        return f"set `topics` to some of the cloud topics ({clouds}) or depth images ({images})"
 
     def _follow_publishers(self) -> None:
         now = steady_ns()
@@ -123,9 +135,11 @@ class CloudInputs:
         self._looked_ns = now
         for name, topic in self._inputs.items():
             heard_ns = topic.heard_ns[0] if topic.heard_ns else 0
-            if (now - heard_ns) * 1e-9 < _GRAPH_PERIOD:
+            if (now - heard_ns) * 1e-9 < _GRAPH_PERIOD and not topic.guessed:
                 continue
-            self._match(name, topic, (_CLOUD, _IMAGE), self._reliability, self._receive)
+            waited = (now - topic.since_ns) * 1e-9 > _MIN_SILENCE
+            guess = _likely_type(name) if waited else None
+            self._match(name, topic, _SENSOR_TYPES, self._reliability, self._receive, guess)
             quiet = (now - max(heard_ns, topic.since_ns)) * 1e-9
             due = topic.warned_ns is None or (now - topic.warned_ns) * 1e-9 > _REMINDER_PERIOD
             settled = (now - self._stalled_ns) * 1e-9 > _MIN_SILENCE / 2
@@ -138,13 +152,18 @@ class CloudInputs:
     def _follow_camera_infos(self) -> None:
         """Listen to the CameraInfo beside each depth image or, failing that, to all there are."""
         self._info_search_ns = steady_ns()
-        images = [n for n, topic in self._inputs.items() if topic.match and _IMAGE in topic.match]
+        images = [n for n, t in self._inputs.items() if t.match and _CLOUD not in t.match]
         published = self._published(_INFO) if images else []
         for image in images:
-            beside = [name for name in published if _namespace(name) == _namespace(image)]
-            for name in beside or published:
+            namespace = _namespace(raw_topic(image))
+            names = [name for name in published if _namespace(name) == namespace]
+            if not names:
+                names = [*published, f"{namespace}/camera_info"]
+                if f"{namespace}/camera_info" in self._infos and self._inputs[image].heard_ns:
+                    names += [f"{_namespace(namespace)}/{name}" for name in _COLOUR_INFOS]
+            for name in names:
                 topic = self._infos.setdefault(name, _Topic(steady_ns()))
-                self._match(name, topic, (_INFO,), "auto", self._receive_info)
+                self._match(name, topic, (_INFO,), "auto", self._receive_info, _INFO)
 
     def _match(
         self,
@@ -153,34 +172,48 @@ class CloudInputs:
         types: tuple[str, ...],
         reliability: str,
         callback: Callable[[Any, str], None],
+        guess: str | None,
     ) -> None:
-        """Subscribe, or subscribe anew, so that every publisher of `name` is heard."""
-        found = [p for p in self._node.get_publishers_info_by_topic(name) if p.topic_type in types]
-        if not found:
+        """Subscribe, or subscribe anew, so that every publisher of `name` is heard.
+
+        A Discovery Server tells a node of a topic's publishers only once it has subscribed. So
+        while none is known, the subscription is one of the type `guess` that any would serve.
+        """
+        publishers = self._node.get_publishers_info_by_topic(name)
+        if found := [publisher for publisher in publishers if publisher.topic_type in types]:
+            kind = found[0].topic_type
+            reliable = reliability == "reliable" or (reliability == "auto" and _all_reliable(found))
+            latched = {p.qos_profile.durability for p in found} == {
+                DurabilityPolicy.TRANSIENT_LOCAL
+            }
+        elif guess and not (publishers or topic.match):
+            kind, reliable, latched = guess, reliability == "reliable", False
+        else:
             return
-        reliable = reliability == "reliable" or (reliability == "auto" and _all_reliable(found))
-        latched = all(p.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for p in found)
         match = (
-            found[0].topic_type,
+            kind,
             ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
+        if found and (topic.guessed or match != topic.match):
+            topic.since_ns = steady_ns()
+            logger.info("listening to %s (%s, %s)", name, kind, match[1].short_key)
+        topic.guessed = not found
         if match == topic.match:
             return
         if topic.subscription is not None:
             self._node.destroy_subscription(topic.subscription)
-        if match[0] == _IMAGE:
+        if kind in (_IMAGE, _COMPRESSED):
             self._info_search_ns = 0
-        topic.match, topic.since_ns = match, steady_ns()
+        topic.match = match
         topic.subscription = self._node.create_subscription(
-            _MESSAGE_CLASSES[match[0]],
+            _MESSAGE_CLASSES[kind],
             name,
             lambda msg: callback(msg, name),
             QoSProfile(depth=1, reliability=match[1], durability=match[2]),
         )
-        logger.info("listening to %s (%s, %s)", name, match[0], match[1].short_key)
 
-    def _receive(self, msg: PointCloud2 | Image, name: str) -> None:
+    def _receive(self, msg: PointCloud2 | Image | CompressedImage, name: str) -> None:
         topic, now = self._inputs[name], self._now()
         if topic.heard_ns:
             gap = max(new - old for new, old in zip(now, topic.heard_ns, strict=True))
@@ -194,15 +227,20 @@ class CloudInputs:
             if topic.early:
                 self._deliver(topic.early, name, steady_ns())
 
-    def _deliver(self, msg: PointCloud2 | Image, name: str, arrival_ns: int) -> None:
+    def _deliver(self, msg: Any, name: str, arrival_ns: int) -> None:
+        """Pass on a message, or the `DepthImage` of one that came early."""
         topic = self._inputs[name]
         topic.early = None
-        is_image, is_new = isinstance(msg, Image), (arrival_ns - topic.since_ns) * 1e-9 < _PATIENCE
         try:
-            if is_image and is_new and self._cameras.info_topic(msg, name) is None:
-                topic.early = msg
-                return
-            cloud = self._cameras.decode(msg, name) if is_image else decode_cloud(msg, name)
+            if isinstance(msg, PointCloud2):
+                cloud = decode_cloud(msg, name)
+            else:
+                image = msg if isinstance(msg, DepthImage) else DepthImage.from_message(msg)
+                is_new = topic.guessed or (arrival_ns - topic.since_ns) * 1e-9 < _PATIENCE
+                if is_new and self._cameras.info_topic(image, name) is None:
+                    topic.early = image
+                    return
+                cloud = self._cameras.decode(image, name)
         except InputError as error:
             self._on_refused(name, error, arrival_ns)
         except Exception as error:  # Not even a message that the decoders overlook stops a node.
@@ -220,6 +258,12 @@ def _resolve(node: Node, name: str) -> str:
             f"topics: {name!r} is no valid topic name: write a list, as in [/cam1/points, "
             "/cam2/points]"
         ) from None
+
+
+def _likely_type(name: str) -> str:
+    if raw_topic(name) != name:
+        return _COMPRESSED
+    return _IMAGE if re.search("image|depth", name.rpartition("/")[2]) else _CLOUD
 
 
 def _all_reliable(publishers: list[Any]) -> bool:

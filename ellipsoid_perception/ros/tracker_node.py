@@ -44,7 +44,12 @@ class TrackerNode(PackageNode):
         if self._tracker.calibration is None:
             transforms.follow()
         self._inputs = CloudInputs(
-            self, config.topics, self._on_cloud, self._on_refused, config.reliability
+            self,
+            config.topics,
+            self._on_cloud,
+            self._on_refused,
+            config.reliability,
+            config.depth_unit,
         )
         self._stream = Stream(self._tracker, self._inputs.topics, transforms)
         self._outputs = Outputs(self, config, transforms)

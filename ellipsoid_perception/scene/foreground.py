@@ -1,5 +1,6 @@
 """From one sensor's raw cloud to the voxels that may be people."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,8 @@ from ellipsoid_perception.sensors.projection import (
 from ellipsoid_perception.sensors.scan import as_xyz, count_valid, smoothed_points, valid_points
 from ellipsoid_perception.sensors.voxels import downsample
 
+logger = logging.getLogger(__name__)
+
 SNAPSHOTS = 10  # clouds that a background is learned from, spread over `background_time`
 _RECEDE_PERIOD = 1.0  # s between looks for surfaces that have gone
 _FAST_PERIOD = 0.08  # s; a slower stream has time for each cloud, and may be unrelated files
@@ -33,6 +36,7 @@ _MIN_POINTS = 50  # a sensor with fewer valid points is blind
 _SAMPLE_SIZE = 2000  # points that tell a cloud's kind and unit
 _SCENE_POINTS = 100_000  # a whole scene is thinned to about this many before the voxel grid
 _MAX_SPREAD = 100.0  # a cloud whose middle half spans more than this is not in metres
+_USUAL_RANGE = 10.0  # m; few depth cameras measure farther
 
 
 class ForegroundExtractor:
@@ -47,6 +51,7 @@ class ForegroundExtractor:
         self.config = config
         self.blind = False
         self.view: Projection | None = None
+        self._said_too_far = False
         self.relearn()
 
     def relearn(self) -> None:
@@ -112,6 +117,7 @@ class ForegroundExtractor:
         if view is None:
             valid = valid_points(points, (len(points) // _SCENE_POINTS) | 1)
         else:
+            self._warn_if_too_far(view.sign * sample[:, view.axis])
             stride = (count_valid(view, points, self.config.max_range) // _SCENE_POINTS) | 1
             valid = smoothed_points(view, points, stride, self.config.max_range)
         voxels = downsample(valid, self.config.voxel_size)
@@ -141,6 +147,19 @@ class ForegroundExtractor:
                 "node a file of its own."
             )
         self.restore(*sensors.values())
+
+    def _warn_if_too_far(self, depths: Floats) -> None:
+        typical = 0.0 if self._said_too_far else float(np.median(depths))
+        if typical > max(self.config.max_range, _USUAL_RANGE):
+            self._said_too_far = True
+            logger.warning(
+                "most of a camera's readings lie beyond max_range (%g m), half of them beyond "
+                "%.0f m. If the room is not that large, their unit is wrong: set depth_unit for "
+                "16-bit depth images (now %g m a count), or cloud_scale for clouds",
+                self.config.max_range,
+                typical,
+                self.config.depth_unit,
+            )
 
     def _take_snapshot(self, points: Floats, view: Projection | None, voxels: Floats) -> None:
         if view is None:

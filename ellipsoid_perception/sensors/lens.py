@@ -1,6 +1,7 @@
 """Where each pixel looks, by a `sensor_msgs/CameraInfo`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,16 @@ from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.sensors.cloud import CloudError
 
 # The most coefficients that each model has. Drivers that name no model mean plumb_bob.
-_MODELS = {"": 8, "plumb_bob": 8, "rational_polynomial": 8, "equidistant": 4}
+# The RealSense SDK calls it Brown Conrady.
+_MODELS = {"": 8, "plumb_bob": 8, "Brown Conrady": 5, "rational_polynomial": 8, "equidistant": 4}
 # Enough for the 120° lens of an Azure Kinect.
 _UNDISTORT_STEPS = 30
 # A pixel that the inverted model misses by more (5 mm at 5 m) lies where the model does not hold.
 _UNDISTORT_TOLERANCE = 1e-3
 # A driver that decimates an image rounds its size, which changes its proportions this much.
 _ASPECT_TOLERANCE = 0.02
+
+Pinhole = tuple[float, float, float, float]  # fx, fy, cx, cy in pixels
 
 
 def image_size(info: Any) -> tuple[int, int]:
@@ -48,18 +52,32 @@ class Lens:
         )
         use_p = p[0] != 0 and (rectified or k[0] == 0)
         fx, fy, cx, cy = (p[0], p[5], p[2], p[6]) if use_p else (k[0], k[4], k[2], k[5])
-        while d and (rectified or use_p or d[-1] == 0):
+        pinhole = (fx, fy, cx - info.roi.x_offset, cy - info.roi.y_offset)
+        if image_size(info) == (width, height) or not all(image_size(info)):
+            pinhole = _scaled(pinhole, 1 / max(info.binning_x, 1), 1 / max(info.binning_y, 1))
+        else:
+            unbinned = (info.roi.width or info.width, info.roi.height or info.height)
+            pinhole = resized(pinhole, unbinned, width, height)
+        return cls.checked(
+            width, height, pinhole, info.distortion_model, () if rectified or use_p else d
+        )
+
+    @classmethod
+    def checked(
+        cls, width: int, height: int, pinhole: Pinhole, model: str, distortion: Sequence[float]
+    ) -> "Lens":
+        """The lens with these values, unless they describe none."""
+        d = list(distortion)
+        while d and d[-1] == 0:
             d.pop()
-        if not (fx and fy and all(map(math.isfinite, (fx, fy, cx, cy, *d)))):
+        if not (all(pinhole[:2]) and all(map(math.isfinite, (*pinhole, *d)))):
             raise CloudError("the CameraInfo holds no focal length: calibrate the camera")
-        if len(d) > _MODELS.get(info.distortion_model, 0):
+        if len(d) > _MODELS.get(model, 0):
             raise CloudError(
-                f"the distortion model {info.distortion_model!r} with {len(d)} coefficients is "
+                f"the distortion model {model!r} with {len(d)} coefficients is "
                 "not supported: use the camera's rectified depth image or its cloud"
             )
-        sx, sy = _scale(info, width, height)
-        center = ((cx - info.roi.x_offset) * sx, (cy - info.roi.y_offset) * sy)
-        return cls(width, height, (fx * sx, fy * sy), center, info.distortion_model, tuple(d))
+        return cls(width, height, pinhole[:2], pinhole[2:], model, tuple(d))
 
     def rays(self) -> Floats:
         """For each pixel (H, W, 2), x and y of its ray at z = 1; NaN where the model fails."""
@@ -96,15 +114,17 @@ class Lens:
         return gain, 2 * r2 * complex(p2, p1) + rays**2 * complex(p2, -p1)
 
 
-def _scale(info: Any, width: int, height: int) -> tuple[float, float]:
-    """Pixels of the image per pixel of the calibration, along x and y."""
-    described = image_size(info)
-    if described == (width, height) or not all(described):
-        return 1 / max(info.binning_x, 1), 1 / max(info.binning_y, 1)
-    sx, sy = width / (info.roi.width or info.width), height / (info.roi.height or info.height)
+def resized(pinhole: Pinhole, described: tuple[int, int], width: int, height: int) -> Pinhole:
+    """The pinhole of images of the size `described`, for the same view at another size."""
+    sx, sy = width / described[0], height / described[1]
     if abs(sx / sy - 1) > _ASPECT_TOLERANCE:
         raise CloudError(
             f"the image is {width}x{height} but its CameraInfo describes "
-            f"{described[0]}x{described[1]}: publish the CameraInfo of the depth image"
+            f"{described[0]}x{described[1]}: give the intrinsics of the depth image"
         )
-    return sx, sy
+    return _scaled(pinhole, sx, sy)
+
+
+def _scaled(pinhole: Pinhole, sx: float, sy: float) -> Pinhole:
+    fx, fy, cx, cy = pinhole
+    return fx * sx, fy * sy, cx * sx, cy * sy

@@ -14,7 +14,7 @@ from ellipsoid_perception.sensors.transforms import Transforms, ancestry
 logger = logging.getLogger(__name__)
 
 # The frames of REP 105 that are fixed to the ground, z up. They stand in for a missing world.
-_FIXED_FRAMES = ("map", "odom")
+FIXED_FRAMES = ("map", "odom")
 _MAX_LISTED_FRAMES = 40
 # TF that lags a cloud by more has stopped, or goes by another clock: no wait would mend that.
 _MAX_LAG_NS = 10**9
@@ -117,7 +117,7 @@ class Placer:
         if chain[-1] == ancestry(world, parents)[-1]:
             self._placed_by_tf = True  # Only the pose at this stamp is missing.
             return None
-        found = next((name for name in _FIXED_FRAMES if name in chain), None)
+        found = next((name for name in FIXED_FRAMES if name in chain), None)
         roots = {ancestry(other, parents)[-1] for other in self._frames.values()}
         if not found and len(self._topics) > 1 and len(roots) == 1 and roots & {*parents.values()}:
             found = chain[-1]

@@ -1,4 +1,8 @@
 import array
+import shutil
+import socket
+import subprocess
+import sysconfig
 import time
 
 import numpy as np
@@ -7,14 +11,15 @@ import rclpy
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
 from std_msgs.msg import String
 
 from ellipsoid_perception.core.config import ConfigError
 from ellipsoid_perception.ros import messages
 from ellipsoid_perception.ros.inputs import CloudInputs
+from test.messages import compressed_depth
 from tools.cameras import cloud_message
-from tools.loopback import BEST_EFFORT, RELIABLE
+from tools.loopback import BEST_EFFORT, RELIABLE, Rig
 
 CLOUD = cloud_message("camera", np.ones((5, 3)), 7)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -115,6 +120,65 @@ def test_an_image_that_comes_before_its_camera_info_is_not_lost(rig):
     np.testing.assert_allclose(cloud.xyz[..., 2], 1.024)
     rig.spin(0.2)
     assert len(listener.clouds) == 1
+
+
+@pytest.mark.parametrize("codec", ["png", "rvl"])
+def test_a_compressed_depth_image_is_decoded(rig, codec):
+    header = messages.header(7, "optical")
+    format, data = compressed_depth(np.full((4, 6), 2000, np.uint16), codec)
+    info = CameraInfo(height=4, width=6, k=[4.0, 0.0, 3.0, 0.0, 4.0, 2.0, 0.0, 0.0, 1.0])
+    rig.node.create_publisher(CameraInfo, "/cam/camera_info", LATCHED).publish(info)
+    publisher = rig.node.create_publisher(CompressedImage, "/cam/image/compressedDepth", 1)
+    image = CompressedImage(header=header, format=format, data=array.array("B", data))
+    cloud = Listener(rig, publisher.topic_name).hear(publisher, image)
+    np.testing.assert_allclose(cloud.xyz[0, 0], [-1.5, -1.0, 2.0])
+
+
+_DRIVER = """
+import copy, rclpy
+from sensor_msgs.msg import CameraInfo, Image
+rclpy.init()
+node = rclpy.create_node("driver")
+size = {"height": 1, "width": 2}
+image = Image(**size, encoding="16UC1", step=4, data=[0, 4, 0, 4])
+info = CameraInfo(**size, k=[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0])
+for topic, message in {
+    "/a/depth/image_raw": image, "/a/depth/camera_info": info,
+    "/b/aligned/named_like_points": image, "/b/color/camera_info": info,
+}.items():
+    message = copy.deepcopy(message)
+    message.header.frame_id = topic[1]
+    publisher = node.create_publisher(type(message), topic, 1)
+    node.create_timer(0.05, lambda p=publisher, m=message: p.publish(m))
+try:
+    rclpy.spin(node)
+except BaseException:
+    pass
+"""
+
+
+@pytest.fixture
+def served_rig(monkeypatch):
+    """A rig whose nodes learn of each other only from a Discovery Server."""
+    name = "fast-discovery-server"
+    program = shutil.which(name) or shutil.which(name, path=sysconfig.get_path("scripts"))
+    if program is None:
+        pytest.skip(f"{name} is not installed")
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    monkeypatch.setenv("ROS_DISCOVERY_SERVER", "")  # so that it is restored
+    with Rig(port) as rig:
+        command = [program, "-i", "0", "-l", "127.0.0.1", "-p", str(port)]
+        rig.callback(rig.enter_context(subprocess.Popen(command)).terminate)
+        yield rig
+
+
+def test_cameras_are_heard_through_a_discovery_server(served_rig):
+    served_rig.spawn("-c", _DRIVER)
+    listener = Listener(served_rig, "/a/depth/image_raw", "/b/aligned/named_like_points")
+    served_rig.wait(lambda: {cloud.frame_id for cloud in listener.clouds} == {"a", "b"})
+    np.testing.assert_allclose(listener.clouds[-1].xyz[..., 2], 1.024)
 
 
 def test_a_mistyped_topic_is_answered_with_those_that_exist(rig, caplog):

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ellipsoid_perception.sensors.cloud import CloudError
-from ellipsoid_perception.sensors.depth import DepthCameras
-from test.messages import image_message, info_message
+from ellipsoid_perception.sensors.depth import DepthCameras, DepthImage
+from test.messages import compressed_depth, compressed_message, image_message, info_message
 
 SIZE, INTRINSICS = (16, 12), (14.0, 15.0, 7.5, 5.25)
 MILLIMETRES = 1000 + 10 * np.arange(192, dtype=np.uint16).reshape(12, 16)
@@ -20,7 +20,7 @@ POINTS = np.dstack([(U - 7.5) / 14, (V - 5.25) / 15, np.ones((12, 16))]) * (
 def decode(image, info=None, topic="/cam/depth/image_raw"):
     cameras = DepthCameras()
     cameras.add_info(info or info_message(SIZE, INTRINSICS), "/cam/depth/camera_info")
-    return cameras.decode(image, topic).xyz
+    return cameras.decode(DepthImage.from_message(image), topic).xyz
 
 
 @pytest.mark.parametrize("padding", [0, 3])
@@ -78,7 +78,7 @@ def test_a_new_camera_info_takes_effect():
     cameras = DepthCameras()
     for focal in (7.0, 14.0):
         cameras.add_info(info_message(SIZE, (focal, *INTRINSICS[1:])), "/camera_info")
-        xyz = cameras.decode(image_message(MILLIMETRES), "/depth").xyz
+        xyz = cameras.decode(DepthImage.from_message(image_message(MILLIMETRES)), "/depth").xyz
         np.testing.assert_allclose(xyz[..., 0], POINTS[..., 0] * 14 / focal, atol=1e-6)
 
 
@@ -95,7 +95,8 @@ def test_the_camera_info_is_the_one_beside_the_image_or_of_its_frame(topic, fram
     cameras = DepthCameras()
     for name, its_frame in {"a/depth": "depth", "a/rgb": "colour", "b/rgb": "/colour"}.items():
         cameras.add_info(info_message(SIZE, INTRINSICS, its_frame), f"/{name}/camera_info")
-    assert cameras.info_topic(image_message(MILLIMETRES, frame=frame), topic) == expected
+    image = DepthImage.from_message(image_message(MILLIMETRES, frame=frame))
+    assert cameras.info_topic(image, topic) == expected
 
 
 @pytest.mark.parametrize(
@@ -119,7 +120,7 @@ def test_an_unusable_image_is_refused_with_its_cause(image, info, cause):
 
 def test_an_image_without_camera_info_asks_for_it():
     with pytest.raises(CloudError, match="camera_info topic"):
-        DepthCameras().decode(image_message(MILLIMETRES), "/depth")
+        DepthCameras().decode(DepthImage.from_message(image_message(MILLIMETRES)), "/depth")
 
 
 SIZES = st.integers(0, 16) | st.integers(0, 2**32 - 1)
@@ -141,3 +142,18 @@ def test_any_image_gives_points_or_a_cloud_error(sizes, described, encoding, int
     except CloudError:
         return
     assert xyz.size == 3 * image.height * image.width
+
+
+@pytest.mark.parametrize(("depth", "metres"), [(MILLIMETRES, 0.2), (np.ones((12, 16), "f4"), 1)])
+def test_the_depth_unit_is_that_of_16_bit_images_alone(depth, metres):
+    cameras = DepthCameras(depth_unit=0.0002)
+    cameras.add_info(info_message(SIZE, INTRINSICS), "/cam/camera_info")
+    cloud = cameras.decode(DepthImage.from_message(image_message(depth)), "/cam/image")
+    assert cloud.xyz[0, 0, 2] == pytest.approx(metres)
+
+
+def test_a_compressed_image_has_the_camera_info_and_the_rectification_of_its_raw_topic():
+    distorted = info_message(SIZE, INTRINSICS, "elsewhere", d=[0.1])
+    image = compressed_message(*compressed_depth(MILLIMETRES))
+    xyz = decode(image, distorted, "/cam/depth/image_rect_raw/compressedDepth")
+    np.testing.assert_allclose(xyz, POINTS, atol=1e-6)

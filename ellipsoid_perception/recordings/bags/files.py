@@ -13,6 +13,7 @@ from ellipsoid_perception.core.files import FileError, read_yaml, write_errors
 from ellipsoid_perception.recordings.bags.plain_mcap import is_plain, plain_messages
 from ellipsoid_perception.recordings.bags.salvage import (
     Message,
+    mcap_message_count,
     unpack_file,
     walk_mcap,
     walk_ros1,
@@ -62,11 +63,11 @@ def _format(path: Path) -> str:
 class BagFile:
     """One MCAP, SQLite or ROS 1 file, open until `stack` closes.
 
-    `counts` gives the number of messages for each (topic, type).
+    `counts` gives the number of messages for each (topic, type), which may be 0.
     """
 
     def __init__(self, path: Path, stack: ExitStack) -> None:
-        self.is_ros1 = _format(path) == ".bag"
+        self._is_ros1 = _format(path) == ".bag"
         self._name = str(path)
         self._walk = _WALKERS[_format(path)]
         self._path = self._workable(path, stack)
@@ -81,7 +82,10 @@ class BagFile:
 
     @property
     def is_damaged(self) -> bool:
-        return self._reader is None
+        if self._reader or self._walk is not walk_mcap:
+            return self._reader is None
+        declared = mcap_message_count(self._path)
+        return declared is None or declared > self.counts.total()
 
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
         """The messages of `topics` in the order of their arrival.
@@ -120,7 +124,7 @@ class BagFile:
         from rosbags import rosbag1, rosbag2
 
         try:
-            return stack.enter_context((rosbag1 if self.is_ros1 else rosbag2).Reader(self._path))
+            return stack.enter_context((rosbag1 if self._is_ros1 else rosbag2).Reader(self._path))
         except Exception:  # On damaged bytes rosbags raises errors of a dozen kinds.
             logger.debug("rosbags cannot open %s", self._name, exc_info=True)
             return None
@@ -135,7 +139,7 @@ class BagFile:
             yield from plain_messages(self._path, chunks, channels)
         else:
             for connection, arrival, data in self._reader.messages(wanted):
-                yield Message(connection.topic, connection.msgtype, arrival, data)
+                yield Message(connection.topic, connection.msgtype, arrival, data, self._is_ros1)
 
     def _salvage(self) -> Iterator[Message]:
         return self._until_damage(self._walk(self._path))

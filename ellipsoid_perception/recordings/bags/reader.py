@@ -9,24 +9,35 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ellipsoid_perception.core.config import MILLIMETRE
 from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.recordings.bags import realsense
 from ellipsoid_perception.recordings.bags.files import (
     BagFile,
     bag_files,
     warn_of_missing_files,
 )
 from ellipsoid_perception.recordings.bags.salvage import Message, unpack
-from ellipsoid_perception.recordings.bags.topics import CLOUD, IMAGE, find_topics, match_topics
+from ellipsoid_perception.recordings.bags.topics import (
+    CLOUD,
+    COMPRESSED,
+    IMAGE,
+    SENSOR_KINDS,
+    find_topics,
+    match_topics,
+    recorded_as,
+)
 from ellipsoid_perception.recordings.errors import RecordingError
 from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.sensors.decoding import decode_cloud
-from ellipsoid_perception.sensors.depth import DepthCameras
+from ellipsoid_perception.sensors.depth import DepthCameras, DepthImage
 from ellipsoid_perception.sensors.transforms import TransformTree
 from ellipsoid_perception.stream import POSE_WAIT_NS
 
 logger = logging.getLogger(__name__)
 
 _INFO = "sensor_msgs/msg/CameraInfo"
+_FLOAT = "std_msgs/msg/Float32"
 _TF = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 # The pose at a cloud's stamp may be recorded after the cloud, so TF is read as far ahead as a node
 # would wait for it, while holding back no more clouds than this.
@@ -38,12 +49,16 @@ _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
 class _Read(NamedTuple):
-    """A stored message whose `content` is deserialised, or is the error that prevented that."""
+    """A stored message whose `content` is deserialised, or is the error that prevented that.
+
+    `depth_unit` is the metres in a count of an image that states them.
+    """
 
     topic: str
     kind: str
     arrival_ns: int
     content: Any
+    depth_unit: float | None = None
 
 
 class BagReader:
@@ -52,11 +67,17 @@ class BagReader:
     It reads `topics`; or else the `usual_topics` of a parameter file, if it has any of them; or
     else every camera's once. After entering, `topics` are those that are read, `count` is the
     number of their messages, and `transforms` holds the static TF. The moving TF in it keeps pace
-    with the iteration, which may be repeated.
+    with the iteration, which may be repeated. `depth_unit` is the metres in a count of a 16-bit
+    depth image, unless the bag states them.
     """
 
     def __init__(
-        self, path: str | Path, topics: Sequence[str] = (), *, usual_topics: Sequence[str] = ()
+        self,
+        path: str | Path,
+        topics: Sequence[str] = (),
+        *,
+        usual_topics: Sequence[str] = (),
+        depth_unit: float = MILLIMETRE,
     ) -> None:
         self._path = Path(path)
         if not self._path.exists():
@@ -71,7 +92,8 @@ class BagReader:
         self.count = 0
         self._usual_topics = usual_topics
         self.transforms = TransformTree()
-        self._cameras = DepthCameras()
+        self._cameras = DepthCameras(depth_unit)
+        self._depth_units: dict[str, float | None] = {}
         self._stack = ExitStack()
         self._parts: list[BagFile] = []
         self._kinds: dict[str, str] = {}
@@ -80,7 +102,7 @@ class BagReader:
         with ExitStack() as stack:
             counts = self._open_parts(stack)
             self._kinds = {topic: kind for (topic, kind), count in counts.items() if count}
-            self.topics = self._choose_topics()
+            self.topics = self._choose_topics(counts)
             self.count = sum(counts[topic, self._kinds[topic]] for topic in self.topics)
             self._read_latched()
             self._thread = stack.enter_context(ThreadPoolExecutor(1, "bag"))
@@ -124,13 +146,16 @@ class BagReader:
                     path,
                     part.counts.total(),
                 )
-        return sum((part.counts for part in self._parts), Counter())
+        counts: Counter[tuple[str, str]] = Counter()
+        for part in self._parts:
+            counts.update(part.counts)  # Unlike a sum, this keeps the topics without messages.
+        return counts
 
     def _refuse_unrelated(self, paths: Sequence[Path]) -> None:
         """The files of a folder are read one after another, as suits only those of a split bag."""
         earlier: set[str] = set()
         for path, part in zip(paths, self._parts, strict=True):
-            topics = {topic for topic, kind in +part.counts if kind in (CLOUD, IMAGE)}
+            topics = {topic for topic, kind in +part.counts if kind in SENSOR_KINDS}
             if earlier and topics and not earlier & topics:
                 raise RecordingError(
                     f"{self._path} holds several recordings, since {path.name} has other cameras "
@@ -138,26 +163,25 @@ class BagReader:
                 )
             earlier |= topics
 
-    def _choose_topics(self) -> tuple[str, ...]:
-        usual = {topic.lstrip("/") for topic in self._usual_topics}
-        if self.topics or usual & {topic.lstrip("/") for topic in self._kinds}:
+    def _choose_topics(self, counts: Counter[tuple[str, str]]) -> tuple[str, ...]:
+        if self.topics or any(recorded_as(name, self._kinds) for name in self._usual_topics):
             return match_topics(self.topics or self._usual_topics, self._kinds)
-        if usual:
+        if self._usual_topics:
             logger.warning("the bag has none of the parameter file's topics: reading its own")
-        samples = {topic: self._first(topic) for topic in self._of_kind(CLOUD, IMAGE)}
-        return find_topics(samples, self._kinds)
+        samples = {topic: self._first(topic) for topic in self._of_kind(*SENSOR_KINDS)}
+        return find_topics(samples, dict(counts.keys()) | self._kinds)
 
     def _of_kind(self, *kinds: str) -> list[str]:
         return sorted(topic for topic, kind in self._kinds.items() if kind in kinds)
 
     def _infos(self) -> list[str]:
-        return self._of_kind(_INFO) if set(self.topics) & set(self._of_kind(IMAGE)) else []
+        return (
+            self._of_kind(_INFO) if set(self.topics) & set(self._of_kind(IMAGE, COMPRESSED)) else []
+        )
 
     def _messages(self, topics: Collection[str]) -> Iterator[_Read]:
         for part in self._parts:
-            for stored in part.messages(topics):
-                content = _deserialise(stored, part.is_ros1)
-                yield _Read(stored.topic, stored.kind, stored.arrival_ns, content)
+            yield from map(_deserialise, part.messages(topics))
 
     def _read_ahead(self, messages: Iterator[_Read]) -> Iterator[_Read]:
         """`messages`, which a thread reads and unpacks while the caller works on earlier ones."""
@@ -179,6 +203,10 @@ class BagReader:
         for topic in self._infos():
             if info := self._first(topic):
                 self._cameras.add_info(info, topic)
+        for topic in self.topics:
+            option = realsense.unit_topic(topic, self._of_kind(_FLOAT))
+            if option and (value := self._first(option)):
+                self._depth_units[topic] = _sound(value.data)
 
     def _take_note(self, message: _Read) -> None:
         """Keep a CameraInfo or TF message. If it is damaged, the one before it stands."""
@@ -193,26 +221,39 @@ class BagReader:
     def _cloud(self, message: _Read) -> Cloud | InputError:
         if isinstance(message.content, InputError):
             return message.content
-        if message.kind not in (CLOUD, IMAGE):
+        if message.kind not in SENSOR_KINDS:
             return RecordingError(f"it is a {message.kind}: publish one type on each topic")
-        decode = self._cameras.decode if message.kind == IMAGE else decode_cloud
         try:
-            return decode(message.content, message.topic)
+            if message.kind == CLOUD:
+                return decode_cloud(message.content, message.topic)
+            unit = message.depth_unit or self._depth_units.get(message.topic)
+            return self._cameras.decode(
+                DepthImage.from_message(message.content), message.topic, unit
+            )
         except InputError as error:
             return error
 
 
-def _deserialise(message: Message, is_ros1: bool) -> Any:
+def _deserialise(message: Message) -> _Read:
     """The message by the standard definition of its type, since a bag may hold none."""
-    store = _typestore(is_ros1)
-    deserialise = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
+    store, unit = _typestore(message.is_ros1), None
+    kind = _TF[0] if message.kind in _TF else message.kind
     try:
-        data = unpack(message.data, "zstd" if message.data.startswith(_ZSTD_MAGIC) else "none")
-        return deserialise(memoryview(data), _TF[0] if message.kind in _TF else message.kind)
+        compression = "zstd" if message.data.startswith(_ZSTD_MAGIC) else "none"
+        data = memoryview(unpack(message.data, compression))
+        if message.is_ros1:
+            data, unit = realsense.split_unit(message.topic, data)
+        content = (store.deserialize_ros1 if message.is_ros1 else store.deserialize_cdr)(data, kind)
     except Exception as error:  # On damaged bytes rosbags raises errors of a dozen kinds.
-        return RecordingError(
+        content = RecordingError(
             f"the message is not a valid {message.kind} ({error}): copy or record the bag again"
         )
+    return _Read(message.topic, message.kind, message.arrival_ns, content, _sound(unit))
+
+
+def _sound(unit: float | None) -> float | None:
+    """A depth unit in metres, unless it is damaged or is the 0 that stands for an unknown one."""
+    return unit if unit and 0 < unit <= 1 else None
 
 
 @cache

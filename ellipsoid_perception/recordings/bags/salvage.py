@@ -1,7 +1,7 @@
 """Reads the messages of a bag file whose index is missing, as after a power loss.
 
-rosbags needs the index, so these readers walk the records from the start. Each ends, or raises,
-where the file does.
+rosbags needs the index, and of MCAP files takes only ROS 2's, so these readers walk the records
+from the start. Each ends, or raises, where the file does.
 """
 
 import bz2
@@ -27,17 +27,23 @@ else:
 # The largest cloud and then some. Nothing is unpacked beyond it.
 MAX_RECORD_BYTES = 2**30
 
-_MCAP_SCHEMA, _MCAP_CHANNEL, MCAP_MESSAGE, _MCAP_CHUNK = 3, 4, 5, 6
+_MCAP_SCHEMA, _MCAP_CHANNEL, MCAP_MESSAGE, _MCAP_CHUNK, _MCAP_STATISTICS = 3, 4, 5, 6, 11
+_MCAP_MAGIC = b"\x89MCAP0\r\n"
+_MCAP_FOOTER = struct.Struct("<9xQ12x8s")  # where the summary starts, and the magic
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
 
 
 class Message(NamedTuple):
-    """A message as it is stored. `kind` is its type, such as `sensor_msgs/msg/Image`."""
+    """A message as it is stored. `kind` is its type, such as `sensor_msgs/msg/Image`.
+
+    It is in CDR unless it `is_ros1`.
+    """
 
     topic: str
     kind: str
     arrival_ns: int
     data: bytes
+    is_ros1: bool = False
 
 
 def unpack(data: bytes, compression: str) -> bytes:
@@ -67,7 +73,7 @@ def unpack_file(source: Path, target: Path) -> None:
 def walk_mcap(path: Path) -> Iterator[Message]:
     """The messages of an MCAP file, in the order in which they were written."""
     kinds: dict[int, str] = {}
-    channels: dict[int, tuple[str, str]] = {}
+    channels: dict[int, tuple[str, str, bool]] = {}
 
     def walk(file: BinaryIO, end: int) -> Iterator[Message]:
         while len(head := file.read(9)) == 9:
@@ -82,14 +88,34 @@ def walk_mcap(path: Path) -> Iterator[Message]:
                 kinds[struct.unpack_from("<H", body)[0]] = _mcap_string(body, 2)[0]
             elif opcode == _MCAP_CHANNEL:
                 channel, schema = struct.unpack_from("<HH", body)
-                channels[channel] = (_mcap_string(body, 4)[0], kinds.get(schema, ""))
+                topic, offset = _mcap_string(body, 4)
+                kind, is_ros1 = kinds.get(schema, ""), _mcap_string(body, offset)[0] == "ros1"
+                channels[channel] = (topic, _ros2_name(kind) if is_ros1 else kind, is_ros1)
             elif opcode == MCAP_MESSAGE:
                 channel, _, arrival = struct.unpack_from("<HIQ", body)
-                yield Message(*channels[channel], arrival, body[22:])
+                topic, kind, is_ros1 = channels[channel]
+                yield Message(topic, kind, arrival, body[22:], is_ros1)
 
     with path.open("rb") as file:
         if file.read(8).startswith(b"\x89MCAP"):
             yield from walk(file, path.stat().st_size)
+
+
+def mcap_message_count(path: Path) -> int | None:
+    """The count in an MCAP file's summary: 0 if it has none, None if the file is cut short."""
+    with path.open("rb") as file, suppress(OSError, ValueError, struct.error):
+        file.seek(-_MCAP_FOOTER.size, os.SEEK_END)
+        summary, magic = _MCAP_FOOTER.unpack(file.read())
+        if magic != _MCAP_MAGIC:
+            return None
+        file.seek(summary)
+        while summary and len(head := file.read(9)) == 9:
+            opcode, size = struct.unpack("<BQ", head)
+            if opcode == _MCAP_STATISTICS:
+                return int.from_bytes(file.read(8), "little")
+            file.seek(size, os.SEEK_CUR)
+        return 0
+    return None
 
 
 def walk_ros1(path: Path) -> Iterator[Message]:
@@ -110,11 +136,12 @@ def walk_ros1(path: Path) -> Iterator[Message]:
             if len(body) < size:
                 return
             if header["op"] == _ROS1_CONNECTION:
-                kind = _ros1_fields(body)["type"].decode().replace("/", "/msg/")
+                kind = _ros2_name(_ros1_fields(body)["type"].decode())
                 connections[header["conn"]] = (header["topic"].decode(), kind)
             elif header["op"] == _ROS1_MESSAGE:
                 seconds, nanoseconds = struct.unpack("<II", header["time"])
-                yield Message(*connections[header["conn"]], seconds * 10**9 + nanoseconds, body)
+                arrival = seconds * 10**9 + nanoseconds
+                yield Message(*connections[header["conn"]], arrival, body, is_ros1=True)
 
     with path.open("rb") as file:
         if file.readline(13) == b"#ROSBAG V2.0\n":
@@ -184,6 +211,10 @@ def _mcap_string(body: bytes, offset: int) -> tuple[str, int]:
     """The string at `offset`, and the offset after it."""
     end = offset + 4 + struct.unpack_from("<I", body, offset)[0]
     return body[offset + 4 : end].decode(), end
+
+
+def _ros2_name(kind: str) -> str:
+    return kind if "/msg/" in kind else kind.replace("/", "/msg/")
 
 
 def _ros1_fields(header: bytes) -> dict[str, bytes]:

@@ -22,6 +22,8 @@ _MAX_TITLE_LINES = 100
 _MAX_LINE = 10_000
 # A spreadsheet's #DIV/0! or #N/A is a cell, not a comment.
 _COMMENT = re.compile(r"\s*(//|%|#(?![A-Z/0]+[!?]|N/A))")
+# A heading such as m1x_nT holds digits too, but does not begin with one.
+_LIKE_A_NUMBER = re.compile(r"\W*\d")
 _UNITS = {"m", "cm", "mm", "-"}
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
@@ -161,7 +163,7 @@ def _check_title(number: int, line: str, separator: str, width: int) -> None:
     cells = _split(line, separator)
     if len(cells) != width:
         return
-    if sum(any(map(str.isdigit, cell)) for cell in cells) >= 2:
+    if sum(bool(_LIKE_A_NUMBER.match(cell)) for cell in cells) >= 2:
         raise _bad_row(number, line)
     if _width(cells) > 3 and separator != " ":
         raise CloudError(

@@ -1,5 +1,7 @@
+import os
 import shutil
 import sqlite3
+import struct
 import tracemalloc
 from contextlib import closing
 from dataclasses import replace
@@ -18,6 +20,8 @@ from test.messages import (
     ROS1,
     ROS2,
     cloud_message,
+    compressed_depth,
+    compressed_message,
     image_message,
     info_message,
     pose,
@@ -254,6 +258,60 @@ def test_moving_tf_is_known_at_each_stamp_though_it_is_recorded_after_the_cloud(
     with BagReader(record(tmp_path / "run", messages)) as bag:
         found = [bag.transforms.lookup("world", "cam", c.stamp_ns)[0, 3] for *_, c in bag]
     np.testing.assert_allclose(found, range(150))
+
+
+def test_each_robots_camera_is_placed_by_the_tf_in_its_namespace(tmp_path):
+    messages = [(EPOCH, "/r1/cam/points", cloud_message(points(0)))]
+    for x in (1, 2):
+        messages.append((EPOCH, f"/r{x}/tf_static", tf_message({("map", "cam"): pose(x)})))
+    with BagReader(record(tmp_path / "run", messages)) as bag:
+        assert bag.transforms.for_topic(*bag.topics).lookup("map", "cam", EPOCH)[0, 3] == 1
+
+
+@pytest.mark.parametrize("storage", ["mcap", "ros1"])
+@pytest.mark.parametrize("topics", [[], ["/cam/depth/image_raw"]])
+def test_compressed_depth_is_read_in_the_given_unit(tmp_path, storage, topics):
+    store = ROS1 if storage == "ros1" else ROS2
+    image = compressed_message(*compressed_depth(DEPTH, "rvl"), store=store)
+    messages = [
+        (EPOCH, "/cam/depth/image_raw/compressedDepth", image),
+        (EPOCH, "/cam/depth/camera_info", info_message((4, 3), (2, 2, 1, 1), store=store)),
+    ]
+    path = record(tmp_path / "run.bag", messages, storage)
+    with open_recording(path, usual_topics=topics, depth_unit=0.002) as bag:
+        ((_, _, cloud),) = bag
+    assert cloud.xyz[2, 3].tolist() == [4, 2, 4]
+
+
+def ros1_mcap(path, messages, declared):
+    """An MCAP file as `mcap convert` makes it of a ROS 1 bag, without chunks."""
+
+    def entry(opcode, *parts):
+        body = b"".join(
+            struct.pack("<I", len(p)) + p.encode() if isinstance(p, str) else p for p in parts
+        )
+        return struct.pack("<BQ", opcode, len(body)) + body
+
+    magic = b"\x89MCAP0\r\n"
+    content = magic + entry(1, "ros1", "test")
+    for key, (arrival, topic, message) in enumerate(messages, start=1):
+        kind, data = message.__msgtype__, ROS1.serialize_ros1(message, message.__msgtype__)
+        content += entry(3, struct.pack("<H", key), kind.replace("/msg/", "/"), "ros1msg", "")
+        content += entry(4, struct.pack("<HH", key, key), topic, "ros1", "")
+        content += entry(5, struct.pack("<HIQQ", key, 0, arrival, arrival), bytes(data))
+    content += entry(15, bytes(4))
+    summary = entry(11, struct.pack("<Q", declared), bytes(38))
+    path.write_bytes(content + summary + entry(2, struct.pack("<QQI", len(content), 0, 0)) + magic)
+    return path
+
+
+@pytest.mark.parametrize(("declared", "cut", "warnings"), [(6, 0, 0), (7, 0, 1), (6, 9, 1)])
+def test_an_mcap_file_of_ros_1_messages_is_read(tmp_path, declared, cut, warnings, caplog):
+    static = (EPOCH, "/tf_static", tf_message({("world", "cam"): pose(z=2)}, store=ROS1))
+    path = ros1_mcap(tmp_path / "run.mcap", [static, *clouds(range(5), ROS1)], declared)
+    os.truncate(path, path.stat().st_size - cut)
+    assert indices(path) == list(range(5))
+    assert len(caplog.records) == caplog.text.count("damaged") == warnings
 
 
 @pytest.fixture(scope="module")

@@ -168,6 +168,7 @@ REFUSED = {
     "total.csv": (b"id,x,y,z\n0,1,2,3\n1,1,2,3\nTotal,2,4,6\n", "line 4.*row of totals"),
     "index.csv": (b"1,5,5,5\n2,5,5,5\n3,5,5,5\n4,5,5,5\n", "counts the rows"),
     "unnamed.csv": (b"time,east,north,up\n9,1,2,3\n", "name them x, y and z"),
+    "logger.csv": (b"t_ms,m1x_nT,m1y_nT,m1z_nT\n9,1,2,3\n", "name them x, y and z"),
     "scan.las": (b"LASF" + bytes(99), "not a cloud file"),
 }
 
