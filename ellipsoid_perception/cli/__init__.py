@@ -17,6 +17,7 @@ from contextlib import contextmanager
 
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.core.files import printable
+from ellipsoid_perception.core.version import version
 
 _PROGRAM = "ellipsoid-perception"
 _COMMANDS = ("track", "fit", "calibrate", "simulate")
@@ -49,6 +50,7 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog=_PROGRAM, description="Track people in depth-camera clouds as ellipsoids."
     )
+    parser.add_argument("--version", action="version", version=f"{_PROGRAM} {version()}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     # Only the overview needs every module.
     for name in [name for name in argv[:1] if name in _COMMANDS] or _COMMANDS:

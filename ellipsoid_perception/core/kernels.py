@@ -11,7 +11,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.caching import FunctionCache
+
+from ellipsoid_perception.core.progress import CompileProgress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,6 +23,9 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 # For each kernel's Python function, its options and a digest of its file as it was imported.
 _SOURCES: dict[Callable[..., Any], str] = {}
+
+PROGRESS = CompileProgress(_SOURCES)
+event.register("numba:compile", PROGRESS)
 
 
 def kernel(function: Function) -> Function:

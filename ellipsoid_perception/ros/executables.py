@@ -8,6 +8,8 @@ import os
 import signal
 import sys
 
+from ellipsoid_perception.core.version import version
+
 # From glibc's malloc.h.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -40,6 +42,9 @@ def tune_process() -> None:
 
 
 def _run(module: str, node_class: str) -> int:
+    if sys.argv[1:2] == ["--version"]:
+        print(f"ellipsoid_{module.removesuffix('_node')} {version()}")
+        return 0
     # Until there is a node there is nothing to close, and an interrupted import is only noise.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
