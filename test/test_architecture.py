@@ -16,7 +16,7 @@ LAYERS = [
     {"cli", "ros"},
     {"calibration.walk"},  # It runs a tracker for each camera, and draws the result.
     {"pictures"},
-    {"recordings", "simulation"},
+    {"recordings", "simulation", "status"},
     {"stream"},
     {"tracker"},
     {"calibration", "tracking"},

@@ -9,18 +9,13 @@ from sensor_msgs.msg import PointCloud2
 from ellipsoid_perception.core.config import Config, ConfigError
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.ros import messages
-from ellipsoid_perception.ros.diagnostics import (
-    ERROR,
-    SENSOR_STATES,
-    Faults,
-    Status,
-    publish_diagnostics,
-)
+from ellipsoid_perception.ros.diagnostics import Faults, publish_diagnostics
 from ellipsoid_perception.ros.inputs import CloudInputs
 from ellipsoid_perception.ros.parameters import declare_config
 from ellipsoid_perception.ros.running import PackageNode
 from ellipsoid_perception.scene.sensor import Sensor
 from ellipsoid_perception.sensors.cloud import Cloud
+from ellipsoid_perception.status import ERROR, SENSOR_STATES, Status
 
 logger = logging.getLogger(__name__)
 

@@ -8,21 +8,14 @@ from statistics import median
 from ellipsoid_perception.core.config import Config, ConfigError
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.results import Frame
-from ellipsoid_perception.ros.diagnostics import (
-    ERROR,
-    OK,
-    WARN,
-    Faults,
-    Status,
-    publish_diagnostics,
-    sensor_status,
-)
+from ellipsoid_perception.ros.diagnostics import Faults, publish_diagnostics
 from ellipsoid_perception.ros.inputs import CloudInputs
 from ellipsoid_perception.ros.outputs import Outputs
 from ellipsoid_perception.ros.parameters import declare_config
 from ellipsoid_perception.ros.running import PackageNode, steady_ns, steady_timer
 from ellipsoid_perception.ros.tf import TfListener, TFMessage
 from ellipsoid_perception.sensors.cloud import Cloud
+from ellipsoid_perception.status import ERROR, OK, WARN, Status, sensor_status
 from ellipsoid_perception.stream import Stream
 from ellipsoid_perception.tracker import PeopleTracker
 
