@@ -219,6 +219,11 @@ class Config:
         bounds=(0.0, 5.0),
     )
     publish_tf: bool = _setting(True, "Publish a TF frame for each body and head.")
+    frame_prefix: str = _setting(
+        "auto",
+        "Put before the names of people's frames and objects; auto is the node's namespace.",
+        live=False,
+    )
 
     def __post_init__(self) -> None:
         for name, setting in SETTINGS.items():

@@ -26,6 +26,7 @@ _FLOOR = (30, 37, 48)
 _GRID = (52, 62, 78)
 _ROOM_DARK, _ROOM_LIT = np.array([26, 32, 42]), np.array([66, 77, 95])
 _UNRECOGNISED = (196, 186, 160)
+_BONE = (255, 255, 255)
 _CAPTION = (150, 160, 175)
 # From the upper left, in view coordinates: right, down, away.
 _LIGHT = np.array([-0.4, -0.6, -0.69])
@@ -33,6 +34,7 @@ _LIGHT = np.array([-0.4, -0.6, -0.69])
 _CUTAWAY = 2.1
 _FLOOR_THICKNESS = 0.08
 _DOT_RADIUS = 0.006
+_BONE_RADIUS, _LONGEST_BONE = 0.008, 0.7
 _SHADOW_RADIUS = 0.3
 _MARGIN = 0.3
 _BATCH_PIXELS = 10**6
@@ -40,13 +42,14 @@ _BATCH_PIXELS = 10**6
 
 @dataclass(frozen=True)
 class DrawnPerson:
-    """A person: `points` (N, 3), and ellipsoids `centers[k] + axes[k] @ u` for unit vectors u."""
+    """A person: `points` (N, 3), `bones` (B, 2, 3), and ellipsoids `centers[k] + axes[k] @ u`."""
 
     label: str
     colour: tuple[int, int, int]
     points: Floats
     centers: Floats
     axes: Floats
+    bones: Floats
 
     def corners(self) -> Floats:
         """The corners (8, 3) of the upright box around the ellipsoids, from the floor up."""
@@ -91,6 +94,7 @@ class Canvas:
             centers = self._project(figure.centers)
             for k in np.argsort(-centers[:, 2]):
                 _ellipsoid(pixels, centers[k], self._linear @ figure.axes[k], colour)
+            self._skeleton(pixels, figure)
         image = Image.fromarray(pixels)
         pen = ImageDraw.Draw(image)
         self._label(pen, figures[::-1])
@@ -136,6 +140,13 @@ class Canvas:
         window, dx, dy = _window(pixels, middle, reach)
         window[np.hypot(dx / reach[0], dy / reach[1]) < 1] //= 2
 
+    def _skeleton(self, pixels: Pixels, figure: DrawnPerson) -> None:
+        """Bones as rows of dots that touch, and a larger dot at each joint."""
+        ends, radius = self._project(figure.bones), _BONE_RADIUS * self._scale
+        along = np.linspace(ends[:, 0], ends[:, 1], round(_LONGEST_BONE / _BONE_RADIUS))
+        _dots(pixels, along.reshape(-1, 3), np.array(_BONE), radius)
+        _dots(pixels, ends.reshape(-1, 3), np.array(_BONE), 2.5 * radius)
+
     def _label(self, pen: ImageDraw.ImageDraw, figures: Sequence[DrawnPerson]) -> None:
         """Write each label above its person, and higher where it would cover another."""
         taken: list[tuple[float, float, float]] = []
@@ -162,7 +173,8 @@ class Canvas:
 
 def palette(colours: Iterable[tuple[int, int, int]]) -> Image.Image:
     """A palette for pictures of people in `colours`. Few shades make a small GIF."""
-    entries: list[Any] = [[_PAPER, _FLOOR, _GRID], np.linspace(_ROOM_DARK / 2, _ROOM_LIT, 14)]
+    entries: list[Any] = [[_PAPER, _FLOOR, _GRID, _BONE]]
+    entries.append(np.linspace(_ROOM_DARK / 2, _ROOM_LIT, 14))
     for colour in (*sorted(colours), _CAPTION, _UNRECOGNISED):
         entries += [np.linspace(_FLOOR, colour, 10)[2:], np.linspace(colour, [255] * 3, 4)[1:3]]
     image = Image.new("P", (1, 1))

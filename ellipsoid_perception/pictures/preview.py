@@ -19,6 +19,7 @@ from ellipsoid_perception.core.geometry import level_axes, make_pose, transform_
 from ellipsoid_perception.pictures.colours import colour_of
 from ellipsoid_perception.pictures.drawing import Canvas, DrawnPerson, palette
 from ellipsoid_perception.pictures.scenery import Scenery, View, thinned
+from ellipsoid_perception.pictures.skeleton import bones_of
 from ellipsoid_perception.recordings.summary import headcount
 from ellipsoid_perception.results import Frame, Person
 
@@ -154,7 +155,7 @@ def _lighten(frame: Frame, count: int) -> Frame:
 
 
 def _figure(person: Person, level: Floats) -> DrawnPerson:
-    parts = person.ellipsoids
+    parts = person.segments
     turns = np.array([part.rotation for part in parts])
     return DrawnPerson(
         label=f"{person.id}  {person.posture}".removesuffix("  unknown"),
@@ -162,6 +163,7 @@ def _figure(person: Person, level: Floats) -> DrawnPerson:
         points=transform_points(level, person.points),
         centers=transform_points(level, np.array([part.center for part in parts])),
         axes=level[:3, :3] @ turns * np.array([part.semi_axes for part in parts])[:, None],
+        bones=transform_points(level, bones_of(person)),
     )
 
 

@@ -105,7 +105,7 @@ def _usable(xyz: Floats, count: int, scale: float) -> Floats:
 
 
 def _beside_people(frame: Frame, points: Floats) -> Floats:
-    for part in (part for person in frame.people for part in person.ellipsoids):
+    for part in (part for person in frame.people for part in person.segments):
         local = (points - part.center) @ part.rotation / (part.semi_axes + _PERSON_CLEARANCE)
         points = points[np.einsum("ij,ij->i", local, local) > 1]
     return points.astype(np.float32)

@@ -1,5 +1,6 @@
 """Each person as one rigid body: a pose, TF frames and a bounding box."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,13 @@ try:
     from vision_msgs.msg import Detection3D, Detection3DArray, ObjectHypothesisWithPose
 except ImportError:
     Detection3DArray = None
+
+# Standard deviation (m) of the centre of a body without joints, along any axis. It is that of
+# `head_body` in the simulated scenes walk, rest and fall, with one camera and with two.
+_CENTRE_DEVIATION = 0.12
+_VELOCITY_DEVIATION = 0.2  # m/s across the way: the sway of a walk, and the lag in a curve
+_UNKNOWN_ANGLE_VARIANCE = math.pi**2 / 3  # of an angle that is uniform over the circle
+_LEAST_VARIANCE = 1e-6  # rad²; keeps the matrix invertible
 
 
 class Headings:
@@ -39,25 +47,43 @@ class Headings:
         return poses
 
 
-def body_frames(header: Header, person: Person, frame_from_body: Floats) -> list[TransformStamped]:
-    """The frames `body_<id>` and, below it, `head_<id>`, as REP 155 names them."""
-    body = f"body_{person.id}"
+def body_frames(
+    header: Header, person: Person, frame_from_body: Floats, prefix: str = ""
+) -> list[TransformStamped]:
+    """The frames `<prefix>body_<id>` and, below it, `<prefix>head_<id>`."""
+    body = f"{prefix}body_{person.id}"
     frames = [transform(header, body, frame_from_body)]
     for part in person.ellipsoids:
         if part.part == "head":
             body_from_head = np.eye(4)
             body_from_head[:3, 3] = (part.center - person.position) @ frame_from_body[:3, :3]
             in_body = Header(stamp=header.stamp, frame_id=body)
-            frames.append(transform(in_body, f"head_{person.id}", body_from_head))
+            frames.append(transform(in_body, f"{prefix}head_{person.id}", body_from_head))
     return frames
 
 
+def pose_covariance(person: Person, up: Floats) -> Floats:
+    """The covariance (6, 6) of a pose from `Headings`: x, y, z, then turns about the frame's axes.
+
+    The pose is upright by definition, so it can err only about `up` (3,). Someone who does not
+    walk may face any way.
+    """
+    trunk = [person.joint_errors.get(name, _CENTRE_DEVIATION) for name in ("neck", "pelvis")]
+    heading = _UNKNOWN_ANGLE_VARIANCE
+    if (forward := walking_direction(person.velocity, up)) is not None:
+        heading = math.atan2(_VELOCITY_DEVIATION, person.velocity @ forward) ** 2
+    covariance = np.zeros((6, 6))
+    covariance[:3, :3] = np.mean(np.square(trunk)) * np.eye(3)
+    covariance[3:, 3:] = heading * np.outer(up, up) + _LEAST_VARIANCE * np.eye(3)
+    return covariance
+
+
 def detection(header: Header, person: Person, frame_from_body: Floats) -> Any:
-    """A `vision_msgs/Detection3D` whose box, in the body's axes, just holds every ellipsoid."""
+    """A `vision_msgs/Detection3D` whose box, in the body's axes, just holds every segment."""
     axes = frame_from_body[:3, :3]
-    centers = np.array([part.center for part in person.ellipsoids]) @ axes
+    centers = np.array([part.center for part in person.segments]) @ axes
     reaches = np.linalg.norm(
-        [axes.T @ part.rotation * part.semi_axes for part in person.ellipsoids], axis=2
+        [axes.T @ part.rotation * part.semi_axes for part in person.segments], axis=2
     )
     low, high = (centers - reaches).min(axis=0), (centers + reaches).max(axis=0)
     frame_from_box = frame_from_body.copy()
@@ -66,6 +92,7 @@ def detection(header: Header, person: Person, frame_from_body: Floats) -> Any:
     result = ObjectHypothesisWithPose()
     result.hypothesis.class_id, result.hypothesis.score = "person", float(person.confidence)
     result.pose.pose = pose(frame_from_body)
+    result.pose.covariance = pose_covariance(person, axes[:, 2]).ravel()
     message = Detection3D(header=header, id=str(person.id), results=[result])
     message.bbox.center, message.bbox.size = pose(frame_from_box), vector(high - low)
     return message

@@ -12,6 +12,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.files import printable
 from ellipsoid_perception.pictures.colours import colour_of
+from ellipsoid_perception.pictures.skeleton import bones_of
 from ellipsoid_perception.results import Frame, Person
 from ellipsoid_perception.ros.messages import point, quaternion, vector
 
@@ -19,7 +20,7 @@ _IDS_PER_PERSON = 16  # more than the parts of any body model
 # Outlasts two periods of the slowest camera, and clears the view when the tracker is blind or gone.
 _LIFETIME = Duration(sec=3)
 _MIN_SCALE = 1e-3  # m; RViz rejects a scale of zero
-_TEXT_HEIGHT, _LINE_WIDTH = 0.14, 0.03
+_TEXT_HEIGHT, _LINE_WIDTH, _BONE_WIDTH = 0.14, 0.03, 0.02
 _LABEL_LIFT = 0.35  # m above the highest part's centre
 _WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 _FREE = ColorRGBA(r=0.3, g=0.8, b=0.4, a=1.0)
@@ -47,8 +48,8 @@ class MarkerScene:
 
 def _person(header: Header, person: Person, up: Floats) -> Iterator[Marker]:
     red, green, blue = colour_of(person.id)
-    color = ColorRGBA(r=red, g=green, b=blue, a=0.75)
-    for index, part in enumerate(person.ellipsoids):
+    color = ColorRGBA(r=red, g=green, b=blue, a=0.6)
+    for index, part in enumerate(person.segments):
         yield _marker(
             header,
             "ellipsoids",
@@ -58,7 +59,17 @@ def _person(header: Header, person: Person, up: Floats) -> Iterator[Marker]:
             scale=vector(np.maximum(2 * part.semi_axes, _MIN_SCALE)),
             color=color,
         )
-    rise = max((part.center - person.position) @ up for part in person.ellipsoids)
+    if person.joints:
+        yield _marker(
+            header,
+            "skeletons",
+            person.id,
+            type=Marker.LINE_LIST,
+            points=[point(end) for end in bones_of(person).reshape(-1, 3)],
+            scale=vector(np.full(3, _BONE_WIDTH)),
+            color=_WHITE,
+        )
+    rise = max((part.center - person.position) @ up for part in person.segments)
     above = person.position + (rise + _LABEL_LIFT) * up
     yield _text(header, "labels", person.id, above, f"#{person.id}\n{person.posture}", _WHITE)
 

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
+from ellipsoid_perception.core.anatomy import JOINTS, SEGMENTS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import quaternion_from_rotation
 from ellipsoid_perception.results import PARTS, POSTURES, Person
+from ellipsoid_perception.ros.separation import Separation
 
 _XYZ = [(name, "<f4") for name in "xyz"]
 _ELLIPSOID = np.dtype(
@@ -21,6 +23,13 @@ _ELLIPSOID = np.dtype(
     + [(name, "<f4") for name in ("vx", "vy", "vz")]
     + [(name, "<u4") for name in ("id", "part", "posture")]
 )
+_JOINT = np.dtype([*_XYZ, ("error", "<f4"), ("id", "<u4"), ("joint", "<u4")])
+_SEPARATION = np.dtype(
+    _XYZ
+    + [(name, "<f4") for name in ("distance", "speed")]
+    + [(name, "<u4") for name in ("id", "part", "segment")]
+)
+_NO_CODE = 2**32 - 1  # for a part or a segment that has no name
 _DATATYPES = {"f": PointField.FLOAT32, "u": PointField.UINT32}
 
 
@@ -81,10 +90,35 @@ def ellipsoid_cloud(header: Header, people: Sequence[Person]) -> PointCloud2:
     return _cloud(header, np.array(rows, _ELLIPSOID), is_dense=True)
 
 
+def joint_cloud(header: Header, people: Sequence[Person]) -> PointCloud2:
+    """Every joint with its error, one point each."""
+    rows = [
+        (*person.joints[name], person.joint_errors[name], person.id, code)
+        for person in people
+        if person.joints
+        for code, name in enumerate(JOINTS)
+    ]
+    return _cloud(header, np.array(rows, _JOINT), is_dense=True)
+
+
+def separation_cloud(header: Header, separations: Sequence[Separation]) -> PointCloud2:
+    """Each separation as one point, which lies at the watched point that it is measured from."""
+    rows = []
+    for each in separations:
+        part, name = (each.segment.part, each.segment.name) if each.segment else ("", "")
+        codes = _code(part, PARTS), _code(name, SEGMENTS)
+        rows.append((*each.watched, each.distance, each.speed, each.id, *codes))
+    return _cloud(header, np.array(rows, _SEPARATION), is_dense=True)
+
+
 def labelled_cloud(header: Header, people: Sequence[Person], points: list[Floats]) -> PointCloud2:
     """One array of `points` (N, 3) for each of `people`, with the person's `id` as a field."""
     ids = np.repeat([person.id for person in people], [len(each) for each in points])
     return point_cloud(header, np.concatenate([np.empty((0, 3), np.float32), *points]), id=ids)
+
+
+def _code(name: str, names: Sequence[str]) -> int:
+    return names.index(name) if name in names else _NO_CODE
 
 
 def _cloud(header: Header, points: NDArray[Any], is_dense: bool) -> PointCloud2:

@@ -16,8 +16,8 @@ _MAX_COPIES = 20
 
 
 def obstacle_points(person: Person, margin: float, horizon: float) -> Floats:
-    """Points (N, 3) `margin` (m) outside each ellipsoid, now and for the next `horizon` (s)."""
-    shell = np.concatenate([_shell(part, margin) for part in person.ellipsoids])
+    """Points (N, 3) `margin` (m) outside each segment, now and for the next `horizon` (s)."""
+    shell = np.concatenate([_shell(part, margin) for part in person.segments])
     travel = person.velocity * horizon
     copies = min(math.ceil(np.linalg.norm(travel) / _SWEEP_STEP), _MAX_COPIES)
     shifts = np.linspace(0.0, 1.0, copies + 1)[:, None] * travel

@@ -3,7 +3,7 @@
 import json
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,15 +18,27 @@ from visualization_msgs.msg import MarkerArray
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config, parse_zones
 from ellipsoid_perception.results import Frame
-from ellipsoid_perception.ros import bodies, messages
+from ellipsoid_perception.ros import bodies, humans, messages
+from ellipsoid_perception.ros.collision_objects import CollisionObject, CollisionScene
 from ellipsoid_perception.ros.markers import MarkerScene
 from ellipsoid_perception.ros.obstacles import obstacle_points
+from ellipsoid_perception.ros.separation import SeparationMonitor
 from ellipsoid_perception.ros.tf import DYNAMIC_QOS, TfListener, TFMessage
 
 logger = logging.getLogger(__name__)
 
 # Reliable, which serves every subscriber, and deep enough that a brief stall loses no event.
 _DEPTH = 10
+# A frame takes a message for each person, and a removal that is lost leaves an obstacle for good.
+_OBJECTS_DEPTH = 1024
+_BODY_IDS = "humans/bodies/tracked"
+
+
+def frame_prefix(node: Node, config: Config) -> str:
+    """What the names of people's frames begin with: `left/` in the namespace `/left`."""
+    if config.frame_prefix == "auto":
+        return f"{node.get_namespace().strip('/')}/".lstrip("/")
+    return config.frame_prefix.lstrip("/")
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,7 @@ class _Shared:
 
     frame: Frame
     headings: bodies.Headings
+    find_watched: Callable[[Frame], Floats | None]
 
     @cached_property
     def header(self) -> Header:
@@ -44,6 +57,10 @@ class _Shared:
     def poses(self) -> list[Floats]:
         return self.headings.poses(self.frame)
 
+    @cached_property
+    def watched(self) -> Floats | None:
+        return self.find_watched(self.frame)
+
 
 class Outputs:
     """Publishes frames. `separation_fault` says why the last one gave no separation, if so."""
@@ -52,28 +69,35 @@ class Outputs:
         self.separation_fault: str | None = None
         self._said_unwatched = False
         self._transforms = transforms
+        self._prefix = frame_prefix(node, config)
         self._markers, self._headings = MarkerScene(), bodies.Headings()
+        self._objects = CollisionScene(self._prefix)
         self.configure(config)
         # The quick ones go first, and those for the eye last.
-        topics: list[tuple[str, Any, Callable[[_Shared], Any]]] = [
-            ("~/separation", Float32, self._separation),
-            ("~/ellipsoids", PointCloud2, self._ellipsoids),
-            ("~/people", String, self._people),
-            ("~/obstacles", PointCloud2, self._obstacles),
-            ("~/poses", PoseArray, self._poses),
-            ("~/detections", bodies.Detection3DArray, self._detections),
-            ("/tf", TFMessage, self._frames),
-            ("~/markers", MarkerArray, self._marker_changes),
-            ("~/people_points", PointCloud2, self._people_points),
+        topics: list[tuple[str, Any, Any, Callable[[_Shared], Iterator[Any]]]] = [
+            ("~/separation", Float32, _DEPTH, self._separation),
+            ("~/separation_stamped", PointCloud2, _DEPTH, self._separation_stamped),
+            ("~/ellipsoids", PointCloud2, _DEPTH, self._ellipsoids),
+            ("~/joints", PointCloud2, _DEPTH, self._joints),
+            ("~/people", String, _DEPTH, self._people),
+            ("~/obstacles", PointCloud2, _DEPTH, self._obstacles),
+            ("~/collision_objects", CollisionObject, _OBJECTS_DEPTH, self._collision_objects),
+            ("~/poses", PoseArray, _DEPTH, self._poses),
+            ("~/detections", bodies.Detection3DArray, _DEPTH, self._detections),
+            ("/tf", TFMessage, DYNAMIC_QOS, self._frames),
+            (_BODY_IDS, humans.IdsList, _DEPTH, self._body_ids),
+            ("~/markers", MarkerArray, _DEPTH, self._marker_changes),
+            ("~/people_points", PointCloud2, _DEPTH, self._people_points),
         ]
-        self._publishers = [
-            (node.create_publisher(kind, name, DYNAMIC_QOS if name == "/tf" else _DEPTH), build)
-            for name, kind, build in topics
+        self._publishers = {
+            name: (node.create_publisher(kind, name, qos), build)
+            for name, kind, qos, build in topics
             if kind is not None
-        ]
+        }
 
     def configure(self, config: Config) -> None:
         self._config = config
+        self._separations = SeparationMonitor()  # A watched point that is moved has no speed.
         self._outlines = {
             name: np.pad(corners, [(0, 0), (0, 1)])
             for name, corners in parse_zones(config.zones).items()
@@ -86,13 +110,18 @@ class Outputs:
         self.separation_fault = None
         if frame.blind:
             return
-        shared = _Shared(frame, self._headings)
-        for publisher, build in self._publishers:
-            if publisher.get_subscription_count() and (message := build(shared)) is not None:
-                publisher.publish(message)
+        shared = _Shared(frame, self._headings, self._watched)
+        for name, (publisher, build) in self._publishers.items():
+            if self._is_heard(name):
+                for message in build(shared):
+                    publisher.publish(message)
 
-    def _separation(self, shared: _Shared) -> Float32 | None:
-        frame, config = shared.frame, self._config
+    def _is_heard(self, name: str) -> bool:
+        return name in self._publishers and self._publishers[name][0].get_subscription_count() > 0
+
+    def _watched(self, frame: Frame) -> Floats | None:
+        """The points (N, 3) to measure from: none if nobody is there. None withholds separation."""
+        config = self._config
         points = list(np.reshape(config.watch_points, (-1, 3)))
         for name in config.watch_frames:
             pose = self._transforms.lookup(frame.frame_id, name.lstrip("/"), frame.stamp_ns)
@@ -104,7 +133,7 @@ class Outputs:
             else:
                 points.append(pose[:3, 3])
         if not frame.people and not (config.count_unrecognised and len(frame.unrecognised)):
-            return Float32(data=math.inf)
+            return np.empty((0, 3))
         if self.separation_fault:
             return None
         if not points:
@@ -113,37 +142,62 @@ class Outputs:
                 logger.warning("separation is withheld until watch_points or watch_frames is set")
             self._said_unwatched = True
             return None
-        return Float32(data=float(frame.separation(np.array(points), config.count_unrecognised)))
+        return np.array(points)
 
-    def _obstacles(self, shared: _Shared) -> PointCloud2:
+    def _separation(self, shared: _Shared) -> Iterator[Float32]:
+        if (points := shared.watched) is not None:
+            count = self._config.count_unrecognised
+            yield Float32(data=shared.frame.separation(points, count) if len(points) else math.inf)
+
+    def _separation_stamped(self, shared: _Shared) -> Iterator[PointCloud2]:
+        if (points := shared.watched) is not None:
+            found = self._separations.update(shared.frame, points, self._config.count_unrecognised)
+            yield messages.separation_cloud(shared.header, found)
+
+    def _ellipsoids(self, shared: _Shared) -> Iterator[PointCloud2]:
+        yield messages.ellipsoid_cloud(shared.header, shared.frame.people)
+
+    def _joints(self, shared: _Shared) -> Iterator[PointCloud2]:
+        yield messages.joint_cloud(shared.header, shared.frame.people)
+
+    def _people(self, shared: _Shared) -> Iterator[String]:
+        yield String(data=json.dumps(shared.frame.to_dict()))
+
+    def _obstacles(self, shared: _Shared) -> Iterator[PointCloud2]:
         margin, horizon = self._config.obstacle_margin, self._config.obstacle_horizon
         points = [obstacle_points(person, margin, horizon) for person in shared.frame.people]
-        return messages.labelled_cloud(shared.header, shared.frame.people, points)
+        yield messages.labelled_cloud(shared.header, shared.frame.people, points)
 
-    def _ellipsoids(self, shared: _Shared) -> PointCloud2:
-        return messages.ellipsoid_cloud(shared.header, shared.frame.people)
+    def _collision_objects(self, shared: _Shared) -> Iterator[Any]:
+        margin = self._config.obstacle_margin
+        yield from self._objects.update(shared.header, shared.frame.people, margin)
 
-    def _people(self, shared: _Shared) -> String:
-        return String(data=json.dumps(shared.frame.to_dict()))
+    def _poses(self, shared: _Shared) -> Iterator[PoseArray]:
+        yield PoseArray(header=shared.header, poses=[messages.pose(p) for p in shared.poses])
 
-    def _poses(self, shared: _Shared) -> PoseArray:
-        return PoseArray(header=shared.header, poses=[messages.pose(p) for p in shared.poses])
-
-    def _detections(self, shared: _Shared) -> Any:
+    def _detections(self, shared: _Shared) -> Iterator[Any]:
         placed = zip(shared.frame.people, shared.poses, strict=True)
         found = [bodies.detection(shared.header, person, pose) for person, pose in placed]
-        return bodies.Detection3DArray(header=shared.header, detections=found)
+        yield bodies.Detection3DArray(header=shared.header, detections=found)
 
-    def _frames(self, shared: _Shared) -> Any:
+    def _frames(self, shared: _Shared) -> Iterator[Any]:
         if not (self._config.publish_tf and shared.frame.people):
-            return None
-        placed = zip(shared.frame.people, shared.poses, strict=True)
-        links = [link for each in placed for link in bodies.body_frames(shared.header, *each)]
-        return TFMessage(transforms=links)
+            return
+        # Somebody always listens to /tf. Who wants skeletons listens to their ids too.
+        skeletons = [humans.skeleton_frames] if self._is_heard(_BODY_IDS) else []
+        for frames_of in (bodies.body_frames, *skeletons):
+            links = []
+            for person, pose in zip(shared.frame.people, shared.poses, strict=True):
+                links += frames_of(shared.header, person, pose, self._prefix)
+            yield TFMessage(transforms=links)
 
-    def _marker_changes(self, shared: _Shared) -> MarkerArray:
-        return self._markers.update(shared.header, shared.frame, self._outlines)
+    def _body_ids(self, shared: _Shared) -> Iterator[Any]:
+        ids = [humans.body_id(person, self._prefix) for person in shared.frame.people]
+        yield humans.IdsList(header=shared.header, ids=ids)
 
-    def _people_points(self, shared: _Shared) -> PointCloud2:
+    def _marker_changes(self, shared: _Shared) -> Iterator[MarkerArray]:
+        yield self._markers.update(shared.header, shared.frame, self._outlines)
+
+    def _people_points(self, shared: _Shared) -> Iterator[PointCloud2]:
         people = shared.frame.people
-        return messages.labelled_cloud(shared.header, people, [each.points for each in people])
+        yield messages.labelled_cloud(shared.header, people, [each.points for each in people])

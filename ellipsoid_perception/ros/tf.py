@@ -24,7 +24,7 @@ STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # What a robot publishes at a kilohertz, during the slowest frame.
 _BACKLOG = 1000
-_BODY_FRAME = re.compile(r"(.*)body_(\d+)")
+_BODY_FRAME = re.compile(r"(.*)body_((?:\w*p)?\d+)")
 
 
 class TfListener:
@@ -90,11 +90,11 @@ class TfListener:
 
 
 def _holds_people(links: Sequence[TransformStamped]) -> bool:
-    """Whether `links` are a tracker's: nothing but pairs of `body_<n>` and its `head_<n>`."""
-    return len(links) % 2 == 0 and all(
-        (match := _BODY_FRAME.fullmatch(body.child_frame_id))
-        and (head.header.frame_id, head.child_frame_id) == (match[0], match.expand(r"\1head_\2"))
-        for body, head in zip(links[::2], links[1::2], strict=True)
+    """Whether `links` are a tracker's: nothing but `body_<id>`s, each above its `head_<id>`."""
+    parents = {link.child_frame_id: link.header.frame_id for link in links}
+    bodies = {match[0]: match for match in map(_BODY_FRAME.fullmatch, parents) if match}
+    return all(child in bodies or parent in bodies for child, parent in parents.items()) and all(
+        parents.get(match.expand(r"\1head_\2")) == body for body, match in bodies.items()
     )
 
 

@@ -1,5 +1,7 @@
 """People made by hand, for the tests of message conversion."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -18,6 +20,23 @@ def person(number=1, velocity=(0.0, 0.0, 0.0)):
     )
     position, points = np.array([number, 0, 1.0]), np.full((3 * number, 3), number, np.float32)
     return Person(number, position, np.array(velocity), 1.7, "standing", 0.9, parts, points)
+
+
+def jointed(number=1):
+    """Stands at (`number`, 0) and faces +y, with the left arm stretched out ahead."""
+    joints = {"head": (0, 0, 1.6), "neck": (0, 0, 1.45), "pelvis": (0, 0, 0.95)}
+    for side, x in (("left", -1), ("right", 1)):
+        for name, z in (("shoulder", 1.4), ("elbow", 1.1), ("wrist", 0.85)):
+            joints[f"{side}_{name}"] = (0.2 * x, 0, z)
+        for name, z in (("hip", 0.9), ("knee", 0.5), ("ankle", 0.08)):
+            joints[f"{side}_{name}"] = (0.1 * x, 0, z)
+    joints |= {"left_elbow": (-0.2, 0.3, 1.4), "left_wrist": (-0.2, 0.6, 1.4)}
+    joints = {name: np.add(place, (number, 0, 0)) for name, place in joints.items()}
+    middle, size = np.array([number - 0.2, 0.5, 1.4]), np.array([0.04, 0.2, 0.05])
+    forearm = Ellipsoid("arm", middle, size, np.eye(4)[3], 0.1, 0.1, "left_forearm")
+    plain = person(number)
+    errors = dict.fromkeys(joints, 0.03) | {"right_wrist": 0.2}
+    return replace(plain, joints=joints, joint_errors=errors, segments=(*plain.ellipsoids, forearm))
 
 
 def frame(*people, zones=None, **fields):

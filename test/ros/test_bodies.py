@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from ellipsoid_perception.ros.bodies import Headings, body_frames, detection
+from ellipsoid_perception.ros.bodies import Headings, body_frames, detection, pose_covariance
 from ellipsoid_perception.ros.obstacles import obstacle_points
-from test.ros.figures import HEADER, frame, person, xyz
+from test.ros.figures import HEADER, frame, jointed, person, xyz
 
 WALKER = person(3, velocity=(0.0, 1.0, 0.2))
 
@@ -39,3 +39,20 @@ def test_a_detections_box_just_holds_the_person():
     np.testing.assert_allclose(in_box.max(axis=0), xyz(found.bbox.size) / 2, atol=0.01)
     np.testing.assert_allclose(in_box.min(axis=0), -xyz(found.bbox.size) / 2, atol=0.01)
     assert (found.id, found.results[0].hypothesis.class_id) == ("3", "person")
+    covariance = found.results[0].pose.covariance.reshape(6, 6)
+    np.testing.assert_allclose(covariance, pose_covariance(WALKER, pose[:3, 2]))
+
+
+def test_the_covariance_follows_the_trunks_error_and_knows_no_heading_of_who_stands():
+    up = np.array([0.0, -1.0, 0.0])
+    standing, walking = pose_covariance(jointed(), up), pose_covariance(person(1, (1, 0, 0)), up)
+    np.testing.assert_allclose(standing.diagonal()[:3], 0.03**2)
+    np.testing.assert_allclose(standing.diagonal()[3:], [0, np.pi**2 / 3, 0], atol=1e-5)
+    assert walking[4, 4] < np.radians(15) ** 2
+    assert (np.linalg.eigvalsh([standing, walking]) > 0).all()
+
+
+def test_a_prefix_goes_before_both_frames():
+    body, head = body_frames(HEADER, WALKER, np.eye(4), "left/")
+    names = body.header.frame_id, body.child_frame_id, head.header.frame_id, head.child_frame_id
+    assert names == ("world", "left/body_3", "left/body_3", "left/head_3")

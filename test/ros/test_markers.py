@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 from visualization_msgs.msg import Marker
 
+from ellipsoid_perception.core.anatomy import BONES
 from ellipsoid_perception.ros.markers import MarkerScene
-from test.ros.figures import HEADER, frame, person, xyz
+from test.ros.figures import HEADER, frame, jointed, person, xyz
 
 OUTLINE = np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0]])
 
@@ -36,7 +37,7 @@ def test_a_sphere_spans_the_full_axes_and_has_its_persons_colour():
 
 def test_a_flat_ellipsoid_still_has_a_scale():
     flat = replace(person().ellipsoids[0], semi_axes=np.array([0.1, 0.1, 0.0]))
-    markers = MarkerScene().update(HEADER, frame(replace(person(), ellipsoids=(flat,))), {}).markers
+    markers = MarkerScene().update(HEADER, frame(replace(person(), segments=(flat,))), {}).markers
     assert all((xyz(marker.scale) > 0).all() for marker in markers)
 
 
@@ -53,3 +54,12 @@ def test_a_zone_is_a_closed_line_that_changes_colour_when_occupied():
     np.testing.assert_array_equal([xyz(p) for p in free.points], [*OUTLINE, OUTLINE[0]])
     assert free.color != taken.color
     assert label.text == r"bed\n<b>"
+
+
+def test_a_jointed_body_is_drawn_as_its_segments_and_its_skeleton():
+    body = jointed()
+    markers = MarkerScene().update(HEADER, frame(body), {}).markers
+    assert sum(marker.type == Marker.SPHERE for marker in markers) == len(body.segments) == 3
+    (lines,) = (marker for marker in markers if marker.type == Marker.LINE_LIST)
+    ends = [body.joints[name] for bone in BONES for name in bone]
+    np.testing.assert_allclose([xyz(end) for end in lines.points], ends)

@@ -5,9 +5,9 @@ import pytest
 from scipy.spatial import KDTree
 
 from ellipsoid_perception.ros.obstacles import obstacle_points
-from test.ros.figures import person
+from test.ros.figures import jointed, person
 
-BODY = replace(person(velocity=(1.0, 0.0, 0.0)), ellipsoids=person().ellipsoids[1:])
+BODY = replace(person(velocity=(1.0, 0.0, 0.0)), segments=person().ellipsoids[1:])
 
 
 @pytest.mark.parametrize("margin", [0.0, 0.1, 0.5])
@@ -17,7 +17,7 @@ def test_points_lie_at_the_margin_from_the_surface(margin):
 
 
 def test_no_gap_is_wider_than_two_costmap_cells():
-    points, part = obstacle_points(BODY, 0.0, 0.0), BODY.ellipsoids[0]
+    points, part = obstacle_points(BODY, 0.0, 0.0), BODY.segments[0]
     directions = np.random.default_rng(0).normal(size=(2000, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     surface = directions * part.semi_axes @ part.rotation.T + part.center
@@ -29,3 +29,7 @@ def test_the_horizon_covers_the_way_ahead_and_nothing_behind():
     np.testing.assert_allclose(ahead.min(axis=0), now.min(axis=0))
     np.testing.assert_allclose(ahead.max(axis=0), now.max(axis=0) + 1.5 * BODY.velocity)
     assert np.diff(np.sort(ahead[:, 0])).max() < 0.05
+
+
+def test_an_arm_that_the_summary_leaves_out_is_an_obstacle():
+    assert obstacle_points(jointed(), 0.1, 0.0)[:, 1].max() == pytest.approx(0.8, abs=0.01)
