@@ -124,7 +124,7 @@ class EllipsoidMixture:
             max_iter=self.max_iter,
             tol=self.tol,
         )
-        self._judge(result, weights, outlier_density)
+        self._judge(result, points, weights, outlier_density)
         self._adopt(result.components, clutter)
         self.log_likelihood_ = result.log_likelihood
         self.n_iter_, self.converged_ = result.n_iter, result.converged
@@ -267,7 +267,9 @@ class EllipsoidMixture:
             return search.start_of_any_size(most, self.n_init)
         return search.start(int(self.n_components), self.n_init)
 
-    def _judge(self, result: EmResult, weights: Floats, outlier_density: float) -> None:
+    def _judge(
+        self, result: EmResult, points: Floats, weights: Floats, outlier_density: float
+    ) -> None:
         """Refuse a fit without meaning, and warn of a doubtful one."""
         fitted = result.components
         if collapsed(fitted):
@@ -275,7 +277,7 @@ class EllipsoidMixture:
                 "a component collapsed onto flat or repeated points: "
                 "remove those, such as a floor, or use fewer components"
             )
-        found = list(doubts(result, weights, outlier_density))
+        found = list(doubts(result, points, weights, outlier_density))
         if self._automatic and len(fitted.sigmas) == self.max_components:
             found.append(
                 f'"auto" reached its limit of {self.max_components} components, and more may fit '

@@ -2,7 +2,9 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
+from ellipsoid_perception.mixture.coverage import coverage
 from ellipsoid_perception.mixture.estimator import EllipsoidMixture, FitWarning
 from test.mixture.shells import sample, with_clutter
 
@@ -51,3 +53,30 @@ def test_a_shell_found_in_pure_clutter_is_doubted():
 
 def test_running_out_of_steps_is_reported():
     assert "did not converge in 1 steps" in doubts(EllipsoidMixture(max_iter=1), sample(100))
+
+
+def compass(dip, tilt):
+    """A magnetometer that takes all headings, but rolls and pitches by only ±`tilt` degrees."""
+    rng = np.random.default_rng(0)
+    turns = Rotation.from_euler("ZYX", rng.uniform(-1, 1, (1000, 3)) * [180, tilt, tilt], True)
+    field = turns.inv().apply([np.cos(np.radians(dip)), 0, np.sin(np.radians(dip))])
+    return field * [30, 33, 28] + rng.normal(0, 0.25, (1000, 3))
+
+
+@pytest.mark.parametrize(
+    ("dip", "tilt", "unreliable"),
+    [(65, 8, True), (30, 10, True), (75, 30, True), (30, 40, False), (65, 70, False)],
+)
+def test_too_little_coverage_is_reported_where_it_moves_the_centre(dip, tilt, unreliable):
+    model = EllipsoidMixture(max_iter=1000)
+    assert ("cover too little" in doubts(model, compass(dip, tilt))) == unreliable
+    assert (np.linalg.norm(model.centers_) > 0.05 * 30) == unreliable
+
+
+@pytest.mark.parametrize("d", [2, 3, 5])
+def test_coverage_runs_from_points_all_around_to_points_in_a_plane(d):
+    points, weights = np.random.default_rng(0).normal(size=(20_000, d)), np.ones(20_000)
+    stretch = np.arange(1.0, d + 1)
+    shell = (np.zeros(d), np.diag(stretch**2))
+    assert coverage(points * stretch, weights, *shell) == pytest.approx(1, abs=0.1)
+    assert coverage(points * (stretch > 1), weights, *shell) == pytest.approx(0, abs=1e-9)
