@@ -25,6 +25,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/hook", ["resource/command_path.dsv"]),
         shared("launch"),
         shared("config"),
         shared("examples"),
@@ -49,7 +50,7 @@ setup(
         # Community builds of rclpy, for a machine without ROS. They break a sourced ROS.
         "ros": ["ros-jazzy-rclpy", "ros-jazzy-common-interfaces", "ros-jazzy-rmw-fastrtps-cpp"],
         # launch_testing's plugin does not load in pytest 9.1.
-        "test": ["hypothesis", "psutil", "pytest<9.1", "scikit-learn"],
+        "test": ["hypothesis", "psutil", "pytest>=7,<9.1", "scikit-learn"],
         "benchmark": ["ctef", "opencv-python-headless", "psutil", "scikit-learn"],
         "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18"],
     },

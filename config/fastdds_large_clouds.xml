@@ -6,6 +6,9 @@
 
     export FASTRTPS_DEFAULT_PROFILES_FILE=/path/to/fastdds_large_clouds.xml
 
+  From Kilted on, the variable is FASTDDS_DEFAULT_PROFILES_FILE. On Humble this profile's UDP
+  transport defeats ROS_LOCALHOST_ONLY=1: use fastdds_loopback.xml there.
+
   Each process that uses the profile takes one segment from /dev/shm (64 MB in a default Docker
   container: raise it with the shm-size option).
 -->

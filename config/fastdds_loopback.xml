@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- fastdds_large_clouds.xml, confined to this machine: for the demo, tests and benchmarks. -->
+<!-- fastdds_large_clouds.xml, confined to this machine. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
     <transport_descriptor>

@@ -11,6 +11,35 @@ logging.setLoggerClass(logging.Logger)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+_NODE_TESTS = "test/ros/test_tracker_node.py"
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-node-tests", action="store_true", help="fail unless the node's tests have run"
+    )
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_pycollect_makemodule(module_path, parent):
+    """Confine a module's skip to that module.
+
+    launch_testing's plugin imports each module while its folder is collected, where a skip would
+    silently take the whole folder with it.
+    """
+    outcome = yield
+    if outcome.excinfo and outcome.excinfo[0] is pytest.skip.Exception:
+        outcome.force_result(pytest.Module.from_parent(parent, path=module_path))
+
+
+def pytest_sessionfinish(session):
+    if not session.config.getoption("--require-node-tests"):
+        return
+    terminal = session.config.pluginmanager.get_plugin("terminalreporter")
+    if not any(each.nodeid.startswith(_NODE_TESTS) for each in terminal.stats.get("passed", ())):
+        terminal.write_line(f"\nno test of {_NODE_TESTS} has passed: is rclpy installed?", red=True)
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
+
 
 @pytest.fixture(scope="session")
 def data():

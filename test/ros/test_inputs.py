@@ -17,6 +17,7 @@ from std_msgs.msg import String
 from ellipsoid_perception.core.config import ConfigError
 from ellipsoid_perception.ros import messages
 from ellipsoid_perception.ros.inputs import CloudInputs
+from ellipsoid_perception.ros.middleware import profile_variable
 from test.messages import compressed_depth
 from tools.cameras import cloud_message
 from tools.loopback import BEST_EFFORT, RELIABLE, Rig
@@ -162,8 +163,8 @@ def served_rig(monkeypatch):
     """A rig whose nodes learn of each other only from a Discovery Server."""
     name = "fast-discovery-server"
     program = shutil.which(name) or shutil.which(name, path=sysconfig.get_path("scripts"))
-    if program is None:
-        pytest.skip(f"{name} is not installed")
+    if program is None or profile_variable().startswith("FASTDDS"):
+        pytest.skip(f"the {name} of Fast DDS 2 is not installed")
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

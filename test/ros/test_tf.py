@@ -66,7 +66,9 @@ def test_any_tree_in_any_order_gives_the_poses_of_tf2(seed):
         static, parents = rng.random() < 0.3, rng.integers(child, size=2)
         for stamp in rng.integers(10**9, 9 * 10**9, 30).tolist():
             header = messages.header(stamp, f"f{parents[int(stamp > 6 * 10**9)]}")
-            link = transform(header, f"f{child}", motion_from_twist(rng.normal(size=6), 0))
+            link = transform(
+                header, f"f{child}", motion_from_twist(rng.normal(size=6), np.zeros(3))
+            )
             tree.add(TFMessage(transforms=[link]), static)
             (buffer.set_transform_static if static else buffer.set_transform)(link, "test")
     compared = 0
