@@ -24,13 +24,13 @@ setup: $(VENV)/installed
 
 # The ROS wheels exist for x86-64 Linux only, and would shadow the libraries of a sourced ROS.
 ifeq ($(ROS_DISTRO)$(shell uname -sm),Linux x86_64)
-REQUIREMENTS := '.[test,lint,ros]'
+REQUIREMENTS := '.[test,lint,web,ros]'
 else ifdef ROS_DISTRO
 # A ROS install is built against NumPy 1 and needs the system's Python packages.
 VENV_OPTIONS := --system-site-packages
-REQUIREMENTS := '.[test,lint]' 'numpy<2'
+REQUIREMENTS := '.[test,lint,web]' 'numpy<2'
 else
-REQUIREMENTS := '.[test,lint]'
+REQUIREMENTS := '.[test,lint,web]'
 endif
 
 $(VENV)/installed: setup.py

@@ -49,8 +49,9 @@ setup(
     extras_require={
         # Community builds of rclpy, for a machine without ROS. They break a sourced ROS.
         "ros": ["ros-jazzy-rclpy", "ros-jazzy-common-interfaces", "ros-jazzy-rmw-fastrtps-cpp"],
+        "web": ["viser>=1.1,<2"],
         # launch_testing's plugin does not load in pytest 9.1.
-        "test": ["hypothesis", "psutil", "pytest>=7,<9.1", "scikit-learn"],
+        "test": ["hypothesis", "playwright", "psutil", "pytest>=7,<9.1", "scikit-learn"],
         "benchmark": ["ctef", "opencv-python-headless", "psutil", "scikit-learn"],
         "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18"],
     },

@@ -28,7 +28,7 @@ LAYERS = [
     {"core"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
-HOMES = {"rclpy": "ros", "open3d": "calibration", "rosbags": "recordings"}
+HOMES = {"rclpy": "ros", "open3d": "calibration", "rosbags": "recordings", "viser": "pictures"}
 
 
 def part_of(names):

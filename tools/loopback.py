@@ -91,9 +91,12 @@ class Rig(ExitStack):
         self.callback(child.stop)
         return child
 
-    def launch(self, executable: str, name: str | None = None, **parameters: Any) -> Child:
+    def launch(
+        self, executable: str, name: str | None = None, namespace: str = "", **parameters: Any
+    ) -> Child:
         """Start a function of `ros.executables` as a node, without waiting for it."""
         arguments = ["-r", f"__node:={name}"] if name else []
+        arguments += ["-r", f"__ns:={namespace}"] if namespace else []
         for key, value in parameters.items():
             arguments += ["-p", f"{key}:={json.dumps(value, default=str)}"]
         code = f"from ellipsoid_perception.ros.executables import {executable} as m; exit(m())"

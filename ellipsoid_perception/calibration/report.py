@@ -6,8 +6,10 @@ from collections.abc import Collection
 import numpy as np
 
 from ellipsoid_perception.calibration.file import Calibration, pose_fields
+from ellipsoid_perception.calibration.frames import RootLink, root_links
 from ellipsoid_perception.calibration.solver import Solution
 from ellipsoid_perception.core.geometry import pose_difference
+from ellipsoid_perception.sensors.transforms import Transforms, TransformTree
 
 # Standard deviations, in metres and radians, beyond which a person may be seen with two heads.
 _DOUBTFUL_SHIFT, _DOUBTFUL_TURN = 0.05, np.radians(1.0)
@@ -15,10 +17,13 @@ _DOUBTFUL_SHIFT, _DOUBTFUL_TURN = 0.05, np.radians(1.0)
 _HARMFUL_OFFSET = 0.05
 
 
-def describe(solution: Solution, by_topic: Collection[str] = ()) -> list[str]:
+def describe(
+    solution: Solution, by_topic: Collection[str] = (), transforms: Transforms | None = None
+) -> list[str]:
     """The residuals, each camera's uncertainty, and the commands that publish the poses.
 
-    The cameras `by_topic` have no frame of their own, so TF cannot carry their poses.
+    The cameras `by_topic` have no frame of their own, so TF cannot carry their poses. `transforms`
+    has the frames of the cameras' drivers.
     """
     gaps = solution.head_gaps
     lines = [
@@ -37,12 +42,28 @@ def describe(solution: Solution, by_topic: Collection[str] = ()) -> list[str]:
     for name in solution.quality:
         lines += ["", name, *(f"  {line}" for line in _describe_camera(solution, name))]
     lines += ["", "To publish the poses on TF instead of giving the file:"]
-    for name in solution.calibration.poses:
-        lines.append(
-            f"# {name} has no frame_id of its own: give the file, or rename its frame"
-            if name in by_topic
-            else _publisher_command(solution.calibration, name)
-        )
+    return lines + publisher_commands(solution.calibration, by_topic, transforms or TransformTree())
+
+
+def publisher_commands(
+    calibration: Calibration, by_topic: Collection[str], transforms: Transforms
+) -> list[str]:
+    """Lines for a shell that put each pose on the root frame of its camera's driver."""
+    world, lines = calibration.world_frame, []
+    poses = {name: pose for name, pose in calibration.poses.items() if name not in by_topic}
+    links = root_links(world, poses, transforms)
+    for name in calibration.poses:
+        if (link := links.get(name)) is None:
+            lines.append(f"# {name} has no frame_id of its own: give the file, or rename its frame")
+            continue
+        if link.parent:
+            lines.append(f"# First stop what publishes {link.root} below {link.parent}.")
+        elif link.root == name:
+            lines.append(
+                f"# TF showed no frame above {name}. If its driver publishes one, use the "
+                "tracker's publish_calibration instead."
+            )
+        lines.append(_publisher_command(world, link))
     return lines
 
 
@@ -73,10 +94,10 @@ def _describe_camera(solution: Solution, name: str) -> list[str]:
     return lines
 
 
-def _publisher_command(calibration: Calibration, name: str) -> str:
-    fields = pose_fields(calibration.poses[name])
+def _publisher_command(world: str, link: RootLink) -> str:
+    fields = pose_fields(link.world_from_root)
     values = [*fields["translation"], *fields["rotation"]]
     words = ["ros2", "run", "tf2_ros", "static_transform_publisher"]
     for option, value in zip(("x", "y", "z", "qx", "qy", "qz", "qw"), values, strict=True):
         words += [f"--{option}", f"{value:.6f}"]
-    return shlex.join([*words, "--frame-id", calibration.world_frame, "--child-frame-id", name])
+    return shlex.join([*words, "--frame-id", world, "--child-frame-id", link.root])

@@ -29,7 +29,7 @@ from ellipsoid_perception.sensors.cloud import Cloud, CloudError
 from ellipsoid_perception.sensors.placement import Placer
 from ellipsoid_perception.sensors.projection import viewing_axis
 from ellipsoid_perception.sensors.scan import as_xyz
-from ellipsoid_perception.sensors.transforms import TransformTree
+from ellipsoid_perception.sensors.transforms import Transforms, TransformTree
 from ellipsoid_perception.tracker import PeopleTracker
 
 logger = logging.getLogger(__name__)
@@ -133,7 +133,12 @@ class WalkRecorder:
             views[self._placer.name(topic, calibrated)] = View(scene, heads, shift_ns * 1e-9)
         return views
 
-    def calibrate(self, outputs: OutputPaths, initial: Calibration | None = None) -> list[str]:
+    def calibrate(
+        self,
+        outputs: OutputPaths,
+        initial: Calibration | None = None,
+        transforms: Transforms | None = None,
+    ) -> list[str]:
         """Solve, write the file and the picture, and return the lines of the report."""
         views = self.views(initial.poses if initial else ())
         solution = solve(views, initial)
@@ -141,7 +146,7 @@ class WalkRecorder:
         save_picture(views, solution, outputs.picture)
         by_topic = [topic.lstrip("/") for topic in self._cameras]
         wrote = f"Wrote {outputs.calibration} and {outputs.picture}"
-        return [*describe(solution, by_topic), "", wrote]
+        return [*describe(solution, by_topic, transforms), "", wrote]
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,6 +48,6 @@ def run(args: argparse.Namespace) -> int:
                     recorder.refuse(topic, cloud)
                 else:
                     recorder.add(cloud, arrival_ns)
-    for line in recorder.calibrate(outputs, initial):
+    for line in recorder.calibrate(outputs, initial, bag.transforms):
         print(printable(line))
     return 0

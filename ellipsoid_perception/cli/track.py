@@ -4,18 +4,24 @@ The format and the topics are found unasked. No ROS is needed.
 """
 
 import argparse
+import logging
 import os
 import sys
+import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ellipsoid_perception.core.files import FileError, check_writable, refuse_overwrite
 
 if TYPE_CHECKING:
+    from ellipsoid_perception.core.config import Config
+    from ellipsoid_perception.pictures.web.replay import ReplayView
     from ellipsoid_perception.recordings import BagReader, FolderReader
     from ellipsoid_perception.tracker import PeopleTracker
+
+logger = logging.getLogger(__name__)
 
 _PERIODS = (0.001, 3600.0)
 
@@ -30,6 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output", type=Path, metavar="F", help="records: F.jsonl, F.csv, or - for standard output"
     )
     add("--preview", type=Path, metavar="F", help="a picture: F.png or F.gif")
+    add("--view", action="store_true", help="play the result in a browser, until Ctrl-C")
+    add("--host", metavar="ADDRESS", help="on which the view listens (default: 127.0.0.1)")
+    add("--port", type=int, metavar="N", help="of the view (default: 8080, or the next free one)")
     add(
         "--period",
         type=_period,
@@ -67,8 +76,24 @@ def run(args: argparse.Namespace) -> int:
             check_writable(output)
     if args.output and args.preview and args.output.resolve() == args.preview.resolve():
         raise FileError(f"{args.output} is both the output and the preview: rename one")
-    _track(recording, tracker, args.output, args.preview)
+    if not args.view:
+        _track(recording, tracker, args.output, args.preview, None)
+        return 0
+    with _open_view(config, args.host, args.port) as view:
+        logger.info("the web view is at %s", view.url)
+        _track(recording, tracker, args.output, args.preview, view)
+        with suppress(KeyboardInterrupt):
+            logger.info("tracked to the end: press Ctrl-C to close the view")
+            threading.Event().wait()
     return 0
+
+
+def _open_view(config: "Config", host: str | None, port: int | None) -> "ReplayView":
+    from ellipsoid_perception.core.config import SETTINGS
+    from ellipsoid_perception.pictures.web.replay import ReplayView
+
+    port = config.web_port if port is None else SETTINGS["web_port"].checked(port)
+    return ReplayView(host or config.web_host, port)
 
 
 def _track(
@@ -76,6 +101,7 @@ def _track(
     tracker: "PeopleTracker",
     output: Path | None,
     picture: Path | None,
+    view: "ReplayView | None",
 ) -> None:
     from tqdm import tqdm
 
@@ -99,11 +125,13 @@ def _track(
                 records.write(frame)
             if preview:
                 preview.add(frame, stream.scene.values(), tracker.config.cloud_scale)
+            if view:
+                view.add(frame, stream, tracker)
     text = summary.text(time.perf_counter() - start, stream.health(), tracker.status().sensors)
     if preview:
         preview.save()
     to_stdout = str(output) in ("-", "/dev/stdout")
-    print(text, file=sys.stderr if to_stdout else sys.stdout)
+    print(text, file=sys.stderr if to_stdout else sys.stdout, flush=True)
 
 
 def _period(text: str) -> float:

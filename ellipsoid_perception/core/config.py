@@ -224,6 +224,23 @@ class Config:
         "Put before the names of people's frames and objects; auto is the node's namespace.",
         live=False,
     )
+    publish_calibration: bool = _setting(
+        False, "Publish the calibration on /tf_static, at each driver's root frame.", live=False
+    )
+    floor_frame: str = _setting(
+        "", "A frame to publish on the floor below the results' frame, with z up.", live=False
+    )
+
+    autostart: bool = _setting(
+        True, "Configure and activate at start; false leaves both to a manager.", live=False
+    )
+    web: bool = _setting(False, "Serve a live view to browsers.", live=False)
+    web_host: str = _setting(
+        "127.0.0.1", "The address on which the view listens; 0.0.0.0 for all.", live=False
+    )
+    web_port: int = _setting(
+        8080, "The view's port, or else the next that is free.", bounds=(0, 65535), live=False
+    )
 
     def __post_init__(self) -> None:
         for name, setting in SETTINGS.items():

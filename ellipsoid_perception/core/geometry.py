@@ -5,6 +5,7 @@ SciPy's rotations are not used: importing them would add half a second to the tr
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,6 +83,15 @@ def level_axes(forward: Floats, up: Floats) -> Floats:
     x = forward - (forward @ up) * up
     x = x / np.linalg.norm(x)
     return np.array([x, np.cross(up, x), up])
+
+
+@cache
+def sphere_points(count: int) -> Floats:
+    """A Fibonacci lattice: `count` unit vectors, spread evenly."""
+    index = np.arange(count) + 0.5
+    z, azimuth = 1 - 2 * index / count, math.pi * (1 + math.sqrt(5)) * index
+    radius = np.sqrt(1 - z * z)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), z])
 
 
 def walking_direction(velocity: Floats, up: Floats) -> Floats | None:

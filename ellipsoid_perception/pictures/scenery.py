@@ -8,11 +8,8 @@ from scipy.spatial import cKDTree
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import transform_points
+from ellipsoid_perception.pictures.survey import View
 from ellipsoid_perception.results import Frame
-from ellipsoid_perception.sensors.cloud import Cloud
-
-# A cloud of a frame with its pose, or None if it is in the frame's coordinates already.
-View = tuple[Cloud, Floats | None]
 
 PATCH = 0.04  # m between the patches that make up a surface
 # Planes are fitted to the means of blocks that are thicker than the depth noise at 5 m.
@@ -74,7 +71,7 @@ class Scenery:
             self._sights.pop()
         count = _MAX_POINTS // len(views)
         seen = [
-            (_beside_people(frame, transform_points(pose, _usable(cloud.xyz, count, scale))), pose)
+            (beside_people(frame, transform_points(pose, _usable(cloud.xyz, count, scale))), pose)
             for (cloud, _), pose in zip(views, poses, strict=True)
         ]
         self._sights.append(_Sight(seen, len(frame.people)))
@@ -104,14 +101,15 @@ def _usable(xyz: Floats, count: int, scale: float) -> Floats:
         return points[points.any(axis=1) & (np.abs(points).max(axis=1) < _MAX_RANGE)]
 
 
-def _beside_people(frame: Frame, points: Floats) -> Floats:
+def beside_people(frame: Frame, points: Floats) -> Floats:
+    """Those of `points` (N, 3) that are clear of everyone in `frame`."""
     for part in (part for person in frame.people for part in person.segments):
         local = (points - part.center) @ part.rotation / (part.semi_axes + _PERSON_CLEARANCE)
         points = points[np.einsum("ij,ij->i", local, local) > 1]
     return points.astype(np.float32)
 
 
-def _cell_means(points: Floats, size: float) -> tuple[Floats, Floats]:
+def cell_means(points: Floats, size: float) -> tuple[Floats, Floats]:
     """The mean (M, 3) and the number (M,) of the points in each cube of a grid."""
     cells = (points // size).astype(np.int64) @ [2**40, 2**20, 1]
     _, cell_of, counts = np.unique(cells, return_inverse=True, return_counts=True)
@@ -121,7 +119,7 @@ def _cell_means(points: Floats, size: float) -> tuple[Floats, Floats]:
 
 def _flattened(points: Floats, sensor: Floats) -> tuple[Floats, Floats]:
     """Patches, each moved onto the plane of the blocks around it, and that plane's normal."""
-    patches, (blocks, weights) = _cell_means(points, PATCH)[0], _cell_means(points, _BLOCK)
+    patches, (blocks, weights) = cell_means(points, PATCH)[0], cell_means(points, _BLOCK)
     if len(blocks) < _NEIGHBOURS:
         return np.empty((0, 3)), np.empty((0, 3))
     distances, nearest = cKDTree(blocks).query(patches, _NEIGHBOURS)

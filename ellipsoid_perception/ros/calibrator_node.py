@@ -10,6 +10,7 @@ from ellipsoid_perception.core.config import SETTINGS, Config, Setting
 from ellipsoid_perception.ros.inputs import CloudInputs
 from ellipsoid_perception.ros.parameters import declare_settings
 from ellipsoid_perception.ros.running import PackageNode, steady_timer
+from ellipsoid_perception.ros.tf import TfListener
 
 logger = logging.getLogger(__name__)
 
@@ -52,6 +53,7 @@ class CalibratorNode(PackageNode):
         )
         self._recorder: walk.WalkRecorder = walk.WalkRecorder(inputs.topics, config)
         self._recorder.warm_up()
+        self._transforms = TfListener(self)
         self._progress = ""
         self.offer("~/finish", self._finish)
         steady_timer(self, _PROGRESS_PERIOD, self._follow_the_walk)
@@ -72,7 +74,7 @@ class CalibratorNode(PackageNode):
             logger.warning("keep walking: %s", error)
 
     def _finish(self) -> str:
-        report = self._recorder.calibrate(self._outputs, self._initial)
+        report = self._recorder.calibrate(self._outputs, self._initial, self._transforms)
         for line in filter(None, report):
             logger.info("%s", line)
         self.finished = True

@@ -22,7 +22,7 @@ from ellipsoid_perception.sensors.depth import DepthCameras, DepthImage, raw_top
 
 logger = logging.getLogger(__name__)
 
-_DEFAULT_TOPIC = "points"
+DEFAULT_TOPIC = "points"
 _MESSAGE_CLASSES = {
     f"sensor_msgs/msg/{each.__name__}": each
     for each in (PointCloud2, Image, CompressedImage, CameraInfo)
@@ -74,7 +74,9 @@ class CloudInputs:
         reliability: str = "auto",
         depth_unit: float = MILLIMETRE,
     ) -> None:
-        self.topics = tuple(dict.fromkeys(_resolve(node, n) for n in topics or [_DEFAULT_TOPIC]))
+        self.topics = tuple(
+            dict.fromkeys(resolve_topic(node, n) for n in topics or [DEFAULT_TOPIC])
+        )
         self._node, self._reliability = node, reliability
         self._on_cloud, self._on_refused = on_cloud, on_refused
         self._cameras = DepthCameras(depth_unit)
@@ -249,7 +251,7 @@ class CloudInputs:
             self._on_cloud(cloud, arrival_ns)
 
 
-def _resolve(node: Node, name: str) -> str:
+def resolve_topic(node: Node, name: str) -> str:
     try:
         validate_topic_name(name)
         return str(node.resolve_topic_name(name))

@@ -1,11 +1,11 @@
 """Points around a person, for the planners that avoid point clouds."""
 
 import math
-from functools import cache
 
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.geometry import sphere_points
 from ellipsoid_perception.results import Ellipsoid, Person
 
 _SPACING = 0.05  # m between points: the cell of a default Nav2 costmap
@@ -28,7 +28,7 @@ def _shell(part: Ellipsoid, margin: float) -> Floats:
     a, b, c = part.semi_axes + margin
     area = 4 / 3 * math.pi * (a * b + b * c + c * a)
     count = 2 ** math.ceil(math.log2(max(area / _SPACING**2, 32)))
-    sphere = _sphere(min(count, _MAX_POINTS))
+    sphere = sphere_points(min(count, _MAX_POINTS))
     # Directions are taken on the grown ellipsoid, on which they spread about evenly, and each is
     # followed to where the true offset surface has the same normal.
     normals = sphere / (a, b, c)
@@ -36,12 +36,3 @@ def _shell(part: Ellipsoid, margin: float) -> Floats:
     stretched = normals * part.semi_axes
     surface = stretched * part.semi_axes / np.linalg.norm(stretched, axis=1, keepdims=True)
     return (surface + margin * normals) @ part.rotation.T + part.center
-
-
-@cache
-def _sphere(count: int) -> Floats:
-    """A Fibonacci lattice: `count` unit vectors, spread evenly."""
-    index = np.arange(count) + 0.5
-    z, azimuth = 1 - 2 * index / count, math.pi * (1 + math.sqrt(5)) * index
-    radius = np.sqrt(1 - z * z)
-    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), z])

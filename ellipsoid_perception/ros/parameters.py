@@ -25,16 +25,19 @@ logger = logging.getLogger(__name__)
 _SLIP_SIMILARITY = 0.75
 
 
+def given_value(node: Node, setting: Setting) -> Any:
+    """The checked value with which `node` was started, which need not have been declared yet."""
+    return setting.checked(_given(node).get(setting.name, setting.default))
+
+
 def declare_settings(node: Node, settings: Iterable[Setting]) -> dict[str, Any]:
     """Declare `settings` as parameters of `node`, and return their checked values."""
-    # rclpy has no public view of the overrides that is the same in Humble and in Jazzy.
-    given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
     values = {}
     for setting in settings:
-        value = values[setting.name] = setting.checked(given.get(setting.name, setting.default))
+        value = values[setting.name] = given_value(node, setting)
         value = list(value) if setting.is_list else value
         node.declare_parameter(setting.name, value, _describe(setting), ignore_override=True)
-    for name in given:
+    for name in _given(node):
         if node.has_parameter(name) or name in SETTINGS or name.startswith("qos_overrides."):
             continue
         if nearest := difflib.get_close_matches(name.lower(), values, 1, _SLIP_SIMILARITY):
@@ -44,13 +47,21 @@ def declare_settings(node: Node, settings: Iterable[Setting]) -> dict[str, Any]:
 
 
 def declare_config(
-    node: Node, on_change: Callable[[Config], None], names: Collection[str] = SETTINGS
+    node: Node,
+    on_change: Callable[[Config], None],
+    names: Collection[str] = SETTINGS,
+    *,
+    read_only: bool = True,
 ) -> Config:
     """Declare the settings `names`, and return the `Config` that the node starts with.
 
-    `on_change` gets each valid new one. It can refuse it by raising `InputError`.
+    `on_change` gets each valid new one. It can refuse it by raising `InputError`. Without
+    `read_only`, it also gets changes of the settings that are not live.
     """
-    config = Config(**declare_settings(node, (SETTINGS[name] for name in names)))
+    settings = (
+        SETTINGS[name] if read_only else replace(SETTINGS[name], live=True) for name in names
+    )
+    config = Config(**declare_settings(node, settings))
 
     def on_set(parameters: list[Parameter]) -> SetParametersResult:
         nonlocal config
@@ -67,6 +78,11 @@ def declare_config(
 
     node.add_on_set_parameters_callback(on_set)
     return config
+
+
+def _given(node: Node) -> dict[str, Any]:
+    # rclpy has no public view of the overrides that is the same in Humble and in Jazzy.
+    return {name: parameter.value for name, parameter in node._parameter_overrides.items()}
 
 
 def _describe(setting: Setting) -> ParameterDescriptor:

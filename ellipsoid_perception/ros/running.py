@@ -2,10 +2,12 @@
 
 import gc
 import logging
+import os
 import signal
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import rclpy
@@ -45,6 +47,7 @@ class PackageNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.finished = False
+        self.tasks: list[Future[None]] = []
         self._log_handler = _RosHandler(self.get_logger())
         _PACKAGE_LOGGER.addHandler(self._log_handler)
         _PACKAGE_LOGGER.setLevel(logging.INFO)
@@ -59,7 +62,7 @@ class PackageNode(Node):
         callbacks = SubscriptionEventCallbacks(use_default_callbacks=False)
         return super().create_subscription(*args, **{"event_callbacks": callbacks, **kwargs})
 
-    def offer(self, name: str, action: Callable[[], str]) -> None:
+    def offer(self, name: str, action: Callable[[], str]) -> Any:
         """Offer `action` as a Trigger service, whose answer is its result or its `InputError`."""
 
         def answer(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -70,7 +73,14 @@ class PackageNode(Node):
             _PACKAGE_LOGGER.info("%s", response.message)
             return response
 
-        self.create_service(Trigger, name, answer)
+        return self.create_service(Trigger, name, answer)
+
+    def in_background(self, task: Callable[[], None]) -> Future[None]:
+        """Run `task` in a thread, which the end of the node does not wait for."""
+        pool = ThreadPoolExecutor(1)
+        self.tasks.append(pool.submit(task))
+        pool.shutdown(wait=False)
+        return self.tasks[-1]
 
     def destroy_node(self) -> None:
         _PACKAGE_LOGGER.removeHandler(self._log_handler)
@@ -115,6 +125,8 @@ def run_node(create: Callable[[], PackageNode]) -> int:
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()
+    if node is not None and not all(task.done() for task in node.tasks):
+        os._exit(0)  # The compiler cannot be interrupted. It writes each file whole or not at all.
     return 0
 
 

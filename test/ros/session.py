@@ -1,5 +1,8 @@
 """The real node in a process of its own, fed by a reliable and a best-effort camera."""
 
+import threading
+from contextlib import contextmanager
+
 from geometry_msgs.msg import PoseArray
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
@@ -52,6 +55,23 @@ class Session(Lockstep):
         self.rig.spin(0.4)
         for heard in (self.records, *self.heard.values()):
             heard.clear()
+
+    @contextmanager
+    def streaming(self):
+        """Keep sending the scene as it is now, whatever the caller waits for."""
+        ended = threading.Event()
+
+        def send():
+            while not ended.wait(0.2):
+                self.send()
+
+        thread = threading.Thread(target=send)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
 
     def set(self, **values):
         changes = [Parameter(k, value=v).to_parameter_msg() for k, v in values.items()]

@@ -21,7 +21,7 @@ COMPRESSED = "sensor_msgs/msg/CompressedImage"
 SENSOR_KINDS = (CLOUD, IMAGE, COMPRESSED)
 
 # The tracker's own clouds, which `ros2 bag record --all` records too.
-_OUTPUTS = ("/ellipsoids", "/people_points", "/obstacles", "/joints")
+_OUTPUTS = ("/ellipsoids", "/people_points", "/obstacles", "/joints", "/separation_stamped")
 # The clouds of mapping and navigation: Nav2, OctoMap, RTAB-Map, Cartographer, MoveIt, ZED.
 _MAPS = re.compile(
     r"costmap|octomap|rtabmap|submap|mapping|voxel_(grid|marked|unknown)(_cloud)?$|scan_matched"

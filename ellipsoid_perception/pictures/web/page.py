@@ -1,0 +1,177 @@
+"""Draws snapshots in viser's scene, in coordinates whose floor is z = 0."""
+
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.files import printable
+from ellipsoid_perception.core.geometry import (
+    quaternion_from_rotation,
+    sphere_points,
+    transform_points,
+)
+from ellipsoid_perception.pictures.colours import colour_of
+from ellipsoid_perception.pictures.scenery import beside_people, cell_means
+from ellipsoid_perception.pictures.skeleton import bones_of
+from ellipsoid_perception.pictures.web.panel import panel_html
+from ellipsoid_perception.pictures.web.snapshot import RoomSample, Snapshot
+from ellipsoid_perception.results import Frame, Person
+
+_Colour = Sequence[float]  # red, green and blue, from 0 to 1
+
+_PAPER = (17, 21, 28)
+_WHITE, _UNRECOGNISED, _CAMERA = (1.0, 1.0, 1.0), (0.77, 0.73, 0.63), (0.6, 0.65, 0.72)
+_FREE, _OCCUPIED = (0.3, 0.8, 0.4), (1.0, 0.35, 0.2)
+_ROOM_LOW, _ROOM_HIGH = np.array([0.2, 0.24, 0.31]), np.array([0.47, 0.53, 0.63])
+_ROOM_SPACING = 0.1  # m; wide enough to see people through a wall
+_CUTAWAY = 2.1  # m; a ceiling would hide the room
+_FRUSTUM_DEPTH, _LABEL_LIFT, _ZONE_LIFT = 0.3, 0.2, 0.03  # m
+_FRUSTUM_EDGES = [(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (2, 3), (3, 4), (4, 1)]
+_SPHERE_VERTICES = 200
+_WXYZ = [3, 0, 1, 2]
+
+
+class Page:
+    """Keeps a fixed set of scene nodes and changes their data, since adding them anew flickers."""
+
+    def __init__(self, server: Any) -> None:
+        self._server, scene = server, server.scene
+        self._room: RoomSample | None = None
+        self._labels: list[Any] = []
+        self._panel = server.gui.add_html("")
+        scene.set_background_image(np.full((1, 1, 3), _PAPER, np.uint8), "png")
+        scene.configure_default_lights(cast_shadow=False)
+        scene.configure_environment_map(None)
+        scene.add_light_ambient("/daylight", intensity=1.2)
+        scene.add_grid(
+            "/grid", 30, 30, cell_size=1.0, cell_color=(52, 62, 78), section_color=(52, 62, 78)
+        )
+        self._results = scene.add_frame("/results", show_axes=False)
+        none, dots = np.empty((0, 3)), {"point_shape": "circle", "precision": "float32"}
+        self._room_points, self._points, self._joints = (
+            scene.add_point_cloud(f"/results/{name}", none, none, point_size=size, **dots)
+            for name, size in (("room", 0.022), ("points", 0.01), ("joints", 0.05))
+        )
+        self._lines = scene.add_line_segments(
+            "/results/lines", np.empty((0, 2, 3)), np.empty((0, 2, 3)), thickness=0.02
+        )
+        self._segments = scene.add_batched_meshes_simple(
+            "/results/segments", *_sphere(), np.empty((0, 4)), none, opacity=0.7, lod="off"
+        )
+
+    def show(self, snapshot: Snapshot) -> None:
+        with self._server.atomic():
+            self._panel.content = panel_html(snapshot)
+            # What was drawn last is hidden, or a blind tracker would seem to see it still.
+            self._results.visible = snapshot.frame is not None
+            if snapshot.frame is not None:
+                self._draw(snapshot, snapshot.frame)
+
+    def clear(self) -> None:
+        """Show nothing, so that the next browser does not open on a moment long past."""
+        self._panel.content, self._results.visible = "", False
+
+    def _draw(self, snapshot: Snapshot, frame: Frame) -> None:
+        floor = snapshot.floor_from_frame
+        self._results.wxyz = quaternion_from_rotation(floor[:3, :3])[_WXYZ]
+        self._results.position = floor[:3, 3]
+        if snapshot.room is not None and snapshot.room is not self._room:
+            self._draw_room(snapshot.room, floor)
+        self._draw_segments(frame.people)
+        _fill(self._points, [(frame.unrecognised, _UNRECOGNISED), *map(_points, frame.people)])
+        _fill(self._joints, [(_joints(frame.people), _WHITE)])
+        _fill(self._lines, list(_lines(snapshot, frame)))
+        self._draw_labels(list(_labels(snapshot, frame)))
+
+    def _draw_room(self, room: RoomSample, floor: Floats) -> None:
+        points = beside_people(room.frame, cell_means(room.points, _ROOM_SPACING)[0])
+        on_floor = transform_points(floor, points)
+        shown = on_floor[:, 2] < _CUTAWAY
+        share = np.clip(on_floor[shown, 2:] / _CUTAWAY, 0, 1)
+        _fill(self._room_points, [(points[shown], _ROOM_LOW + share * (_ROOM_HIGH - _ROOM_LOW))])
+        is_first = self._room is None or self._room.frame.frame_id != room.frame.frame_id
+        self._room = room
+        if is_first and shown.any():
+            self._look_at(*np.percentile(on_floor[shown], [5, 95], axis=0))
+
+    def _look_at(self, low: Floats, high: Floats) -> None:
+        """Turn every browser, and those to come, to the box from `low` to `high`."""
+        middle = np.append((low + high)[:2] / 2, 0.8)
+        reach = max(float(np.linalg.norm((high - low)[:2])), 3.0)
+        cameras = [client.camera for client in self._server.get_clients().values()]
+        for camera in (self._server.initial_camera, *cameras):
+            camera.position = middle + reach * np.array([-0.26, -0.52, 0.43])
+            camera.look_at = middle
+
+    def _draw_segments(self, people: Sequence[Person]) -> None:
+        parts = [part for person in people for part in person.segments]
+        colours = [colour_of(person.id) for person in people for _ in person.segments]
+        meshes = self._segments
+        meshes.visible = bool(parts)
+        if parts:
+            meshes.batched_positions = np.array([part.center for part in parts], np.float32)
+            meshes.batched_wxyzs = np.array([part.orientation[_WXYZ] for part in parts], np.float32)
+            meshes.batched_scales = np.array([part.semi_axes for part in parts], np.float32)
+            meshes.batched_colors = _bytes(np.array(colours))
+
+    def _draw_labels(self, labels: list[tuple[str, Floats]]) -> None:
+        while len(self._labels) < len(labels):
+            name = f"/results/label{len(self._labels)}"
+            self._labels.append(self._server.scene.add_label(name, "", anchor="bottom-center"))
+        for handle, label in zip_longest(self._labels, labels):
+            handle.visible = label is not None
+            if label is not None:
+                handle.text, handle.position = printable(label[0]), label[1]
+
+
+def _sphere() -> tuple[Floats, Any]:
+    """Vertices (N, 3), and triangles (M, 3) that run anticlockwise as seen from outside."""
+    vertices = sphere_points(_SPHERE_VERTICES)
+    faces = ConvexHull(vertices).simplices
+    return vertices, np.where(np.linalg.det(vertices[faces])[:, None] > 0, faces, faces[:, ::-1])
+
+
+def _bytes(colours: Floats) -> Any:
+    return np.round(255 * colours).astype(np.uint8)
+
+
+def _fill(handle: Any, groups: list[tuple[Floats, _Colour | Floats]]) -> None:
+    """Give a cloud its points (N, 3), or lines their ends (N, 2, 3), by groups of one colour."""
+    groups = [(points, colour) for points, colour in groups if len(points)]
+    handle.visible = bool(groups)
+    if groups:
+        handle.points = np.concatenate([points for points, _ in groups], dtype=np.float32)
+        handle.colors = _bytes(np.concatenate([np.broadcast_to(c, p.shape) for p, c in groups]))
+
+
+def _points(person: Person) -> tuple[Floats, Floats]:
+    return person.points, 0.4 * np.array(colour_of(person.id)) + 0.6
+
+
+def _joints(people: Sequence[Person]) -> Floats:
+    return np.reshape([place for person in people for place in person.joints.values()], (-1, 3))
+
+
+def _lines(snapshot: Snapshot, frame: Frame) -> Iterator[tuple[Floats, _Colour]]:
+    for person in frame.people:
+        yield bones_of(person), _WHITE
+    for view in snapshot.cameras.values():
+        yield (view[0] + _FRUSTUM_DEPTH * (view - view[0]))[_FRUSTUM_EDGES,], _CAMERA
+    for name, corners in snapshot.zones.items():
+        outline = np.pad(corners, [(0, 0), (0, 1)], constant_values=_ZONE_LIFT)
+        edges = np.stack([outline, np.roll(outline, 1, axis=0)], axis=1)
+        yield edges, _OCCUPIED if frame.zones.get(name) else _FREE
+
+
+def _labels(snapshot: Snapshot, frame: Frame) -> Iterator[tuple[str, Floats]]:
+    for topic, view in snapshot.cameras.items():
+        yield topic, view[0] + _LABEL_LIFT * frame.up
+    for name, corners in snapshot.zones.items():
+        yield name, np.append(corners.mean(axis=0), 0.0)
+    for person in frame.people:
+        rise = max((part.center - person.position) @ frame.up for part in person.segments)
+        yield f"#{person.id} {person.posture}", person.position + (rise + _LABEL_LIFT) * frame.up

@@ -1,0 +1,105 @@
+"""All that the page shows at one moment, light enough to send or to keep."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.config import Config, parse_zones
+from ellipsoid_perception.core.geometry import transform_points
+from ellipsoid_perception.pictures.survey import Survey, View, sample
+from ellipsoid_perception.results import Event, Frame
+from ellipsoid_perception.status import Status
+
+_POINTS = 500  # of each person, and of what is unrecognised
+_EVENTS = 8
+_ROOM_PERIOD = 2.0  # s between samples of the room
+
+
+@dataclass(frozen=True, eq=False)
+class RoomSample:
+    """`points` (N, 3) of all cameras in `frame`, which says where people stood among them."""
+
+    points: Floats
+    frame: Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """`frame` is None while nothing is tracked. Times are seconds since the first frame.
+
+    `cameras` has each topic's position and the four corners of its view (5, 3), and `zones` each
+    zone's corners (N, 2), in the coordinates of `frame`. Snapshots share a `room` until it is new.
+    """
+
+    statuses: Sequence[Status]
+    events: Sequence[tuple[float, Event]]
+    time: float = 0.0
+    frame: Frame | None = None
+    floor_from_frame: Floats = field(default_factory=lambda: np.eye(4))
+    cameras: Mapping[str, Floats] = field(default_factory=dict)
+    zones: Mapping[str, Floats] = field(default_factory=dict)
+    room: RoomSample | None = None
+
+
+class Snapshots:
+    """Must `note` every frame, which costs next to nothing, and can `take` a snapshot of any."""
+
+    def __init__(self) -> None:
+        self._events: deque[tuple[float, Event]] = deque(maxlen=_EVENTS)
+        self._first_ns: int | None = None
+        self._time = 0.0
+        self._room: RoomSample | None = None
+
+    def note(self, frame: Frame) -> None:
+        self._first_ns = frame.stamp_ns if self._first_ns is None else self._first_ns
+        self._time = (frame.stamp_ns - self._first_ns) * 1e-9
+        self._events.extend((self._time, event) for event in frame.events)
+
+    def without_frame(self, statuses: Sequence[Status]) -> Snapshot:
+        return Snapshot(statuses, tuple(self._events), self._time)
+
+    def take(
+        self,
+        frame: Frame,
+        views: Mapping[str, View],
+        survey: Survey | None,
+        statuses: Sequence[Status],
+        config: Config,
+    ) -> Snapshot:
+        """The snapshot of the frame that was noted last, whose clouds are `views`."""
+        if frame.blind or survey is None or survey.frame_id != frame.frame_id:
+            return self.without_frame(statuses)
+        people = tuple(replace(person, points=_few(person.points)) for person in frame.people)
+        frame = replace(frame, people=people, unrecognised=_few(frame.unrecognised))
+        poses = {name: np.eye(4) if pose is None else pose for name, (_, pose) in views.items()}
+        cameras = {
+            cloud.topic: transform_points(poses[name], np.vstack([np.zeros(3), corners]))
+            for name, (cloud, _) in views.items()
+            if name in survey.mountings and (corners := survey.mountings[name].corners) is not None
+        }
+        if self._is_room_due(frame):
+            points = (
+                transform_points(poses[name].astype(np.float32), sample(cloud, config.cloud_scale))
+                for name, (cloud, _) in views.items()
+            )
+            self._room = RoomSample(np.concatenate(list(points)), frame)
+        return replace(
+            self.without_frame(statuses),
+            frame=frame,
+            floor_from_frame=survey.floor_from_frame,
+            cameras=cameras,
+            zones=parse_zones(config.zones),
+            room=self._room,
+        )
+
+    def _is_room_due(self, frame: Frame) -> bool:
+        if self._room is None or self._room.frame.frame_id != frame.frame_id:
+            return True
+        return abs(frame.stamp_ns - self._room.frame.stamp_ns) * 1e-9 >= _ROOM_PERIOD
+
+
+def _few(points: Floats) -> Floats:
+    return points[:: len(points) // _POINTS + 1].copy()

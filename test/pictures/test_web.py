@@ -1,0 +1,88 @@
+"""The web view's parts that need no browser."""
+
+import os
+import signal
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ellipsoid_perception.pictures.web import replay
+from ellipsoid_perception.pictures.web.live import LiveView
+from ellipsoid_perception.pictures.web.panel import panel_html
+from ellipsoid_perception.pictures.web.server import ViewError, require_servable, start_server
+from ellipsoid_perception.pictures.web.snapshot import RoomSample, Snapshot
+from ellipsoid_perception.results import Event, Frame
+from ellipsoid_perception.status import ERROR, Status
+
+MARKUP = "<b>bold</b>"
+FRAME = Frame(0, MARKUP, (), (), {MARKUP: (3,)}, np.empty((0, 3)), False)
+
+
+def test_names_from_the_input_are_text():
+    events = [(1.0, Event("enter", 3, MARKUP))]
+    html = panel_html(Snapshot([Status(MARKUP, ERROR, MARKUP)], events, frame=FRAME))
+    assert "<b>" not in html
+    assert html.count("&lt;b&gt;bold") == 5
+
+
+def test_a_blind_tracker_does_not_say_nobody():
+    assert "nobody" in panel_html(Snapshot([], [], frame=FRAME))
+    assert "nobody" not in panel_html(Snapshot([], []))
+
+
+def test_a_long_recording_is_thinned_evenly_and_a_clock_that_goes_back_goes_on(monkeypatch):
+    monkeypatch.setattr(replay, "_MAX_SNAPSHOTS", 100)
+    monkeypatch.setattr(replay, "_MAX_ROOMS", 10)
+    timeline = replay.Timeline()
+    assert timeline.at(0) is None
+    for index in range(2000):
+        frame = replace(FRAME, stamp_ns=index)
+        timeline.add(Snapshot([], [], index % 1000, frame, room=RoomSample(np.zeros(3), frame)))
+    shown = [timeline.at(seconds) for seconds in range(1999)]
+    assert timeline.duration == 1998
+    assert 50 <= len({snapshot.frame for snapshot in shown}) <= 100
+    assert 5 <= len({snapshot.room for snapshot in shown}) <= 10
+    assert max(abs(snapshot.frame.stamp_ns - i) for i, snapshot in enumerate(shown)) < 50
+
+
+def test_a_missing_viser_is_answered_with_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "viser", None)
+    with pytest.raises(ViewError, match=r"pip install '.\[web\]'"):
+        require_servable("127.0.0.1")
+
+
+def test_what_is_no_address_is_refused():
+    pytest.importorskip("viser")
+    with pytest.raises(ViewError, match=r"give 127\.0\.0\.1"):
+        require_servable("no..address")  # Malformed, so that no name is looked up.
+
+
+def test_a_second_view_takes_the_next_port_and_neither_prints(capfd):
+    pytest.importorskip("viser")
+    first, _ = start_server("127.0.0.1", 0)
+    second, url = start_server("127.0.0.1", first.get_port())
+    first.stop()
+    second.stop()
+    assert url == f"http://127.0.0.1:{second.get_port()}"
+    assert second.get_port() > first.get_port()
+    assert capfd.readouterr().out == ""
+
+
+def test_a_view_whose_process_is_stuck_holds_nobody_up_and_its_end_is_logged(caplog):
+    pytest.importorskip("viser")
+    view = LiveView("127.0.0.1", 0)
+    try:
+        os.kill(view._process.pid, signal.SIGSTOP)
+        more_than_a_socket_holds = RoomSample(np.zeros((10**6, 3)), FRAME)
+        view.show(Snapshot([], [], room=more_than_a_socket_holds))
+        assert not view.wanted
+        view._process.kill()
+        deadline = time.monotonic() + 60
+        while "tracking goes on" not in caplog.text:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+    finally:
+        view.close()
