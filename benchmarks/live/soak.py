@@ -2,6 +2,7 @@
 
 import argparse
 import array
+import io
 import itertools
 import time
 from collections.abc import Callable
@@ -9,14 +10,15 @@ from collections.abc import Callable
 import numpy as np
 import psutil
 from diagnostic_msgs.msg import DiagnosticArray
-from sensor_msgs.msg import PointCloud2
+from PIL import Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
 from benchmarks.table import HEADER, Row, limit_row
 from ellipsoid_perception.ros import messages
 from ellipsoid_perception.ros.executables import tune_process
 from ellipsoid_perception.sensors.decoding import decode_cloud, stamp_ns
-from ellipsoid_perception.simulation import make_scene
+from ellipsoid_perception.simulation import Scene, make_scene
 from tools.cameras import Cameras, cloud_message
 from tools.loopback import Rig
 
@@ -79,10 +81,46 @@ FAULTS: dict[str, Fault] = {
 }
 
 
+class CompressedCamera:
+    """The camera `name` of `scene` as compressedDepth in PNG. It takes clouds, faulty too."""
+
+    def __init__(self, rig: Rig, scene: Scene, name: str) -> None:
+        camera = f"/{name.removesuffix('_optical')}/depth"
+        self.topic = f"{camera}/image_rect_raw/compressedDepth"
+        self._images = rig.node.create_publisher(CompressedImage, self.topic, 1)
+        self._infos = rig.node.create_publisher(CameraInfo, f"{camera}/camera_info", 1)
+        self.get_subscription_count = self._images.get_subscription_count
+        (fx, fy, cx, cy), (height, width) = scene.intrinsics, scene.render(0)[name].shape[:2]
+        self._info = CameraInfo(
+            height=height, width=width, k=[fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0]
+        )
+
+    def publish(self, cloud: PointCloud2) -> None:
+        png = io.BytesIO()
+        try:
+            depth = np.atleast_2d(decode_cloud(cloud, "").xyz[..., 2])
+            with np.errstate(all="ignore"):
+                counts = np.nan_to_num(depth * 1000).clip(0, 2**16 - 1).astype(np.uint16)
+            Image.fromarray(counts).save(png, "PNG", compress_level=1)
+        except (ValueError, SystemError):  # A malformed cloud becomes a malformed image.
+            png.write(cloud.data[:1000])
+        data = array.array("B", bytes(12) + png.getvalue())
+        self._infos.publish(self._info)
+        self._images.publish(
+            CompressedImage(header=cloud.header, format="16UC1; compressedDepth png", data=data)
+        )
+
+
 class Soak:
+    """Two cameras. The first, which has each fault first, is compressed."""
+
     def __init__(self, rig: Rig, seconds: float, width: int) -> None:
         scene = make_scene("walk", duration=seconds + 60, resolution=(width, width * 3 // 4))
         self.rig, self.cameras = rig, Cameras(rig, scene)
+        first = next(iter(scene.poses))
+        rig.node.destroy_publisher(self.cameras.publishers[first])
+        self.cameras.publishers[first] = compressed = CompressedCamera(rig, scene, first)
+        self.cameras.topics[first] = compressed.topic
         self.records = rig.records()
         self.failed_frames = "0"
         rig.node.create_subscription(DiagnosticArray, "/diagnostics", self._note_failures, 1)
