@@ -1,12 +1,12 @@
 """Finding the floor in a cloud, whichever way its axes point."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.geometry import level_axes, make_pose
+from ellipsoid_perception.core.geometry import level_axes, make_pose, transform_points
 from ellipsoid_perception.sensors.projection import viewing_axis
 from ellipsoid_perception.sensors.voxels import downsample
 
@@ -17,8 +17,13 @@ _THICKNESS = 0.05  # m to either side of a plane
 _MIN_ALIGNMENT = 0.85  # cosine between a patch's normal and its plane's
 _MIN_AREA = 0.3  # m²
 _MAX_PLANES = 10
-_BELOW = 0.15  # m; nothing but a few reflections lies this far under a floor
+_BELOW = 0.15  # m; nothing but reflections and a few strays lie this far under a floor
 _MAX_SHARE_BELOW = 0.03
+_MIN_SHINY_AREA = 1.0  # m²
+_MIN_SHARE_REFLECTED = 0.7  # of the points under a shiny floor; the rest show at its ragged edge
+_EDGE = 0.25  # m beyond a floor's outline in which it may still reflect
+FURNITURE_HEIGHT = 1.5  # m; a plane with another less far below it is a table, not a shiny floor
+PARALLEL = 0.98  # the cosine of 11°
 _MIN_PLAUSIBILITY = 0.65  # a wall that fills half the view of a level camera stays below this
 _USUAL_CAMERA_HEIGHT = 1.2  # m
 
@@ -37,6 +42,66 @@ class Floor:
         x = np.eye(3)[0 if abs(self.up[0]) < 0.9 else 1]
         return make_pose(level_axes(x, self.up), (0, 0, self.height))
 
+    def elevation(self, points: Floats) -> Floats:
+        """How far `points` (..., 3) are above the plane."""
+        return points @ self.up + self.height
+
+    def moved(self, pose: Floats) -> "Floor":
+        """The plane in the frame that `pose` (4, 4) leads to."""
+        up = pose[:3, :3] @ self.up
+        return Floor(up, self.height - float(up @ pose[:3, 3]), self.area)
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A flat surface about `centre` (3,). It `bounds` the scene if that is all on its `up` side."""
+
+    floor: Floor
+    centre: Floats
+    bounds: bool
+
+    def moved(self, pose: Floats) -> "Plane":
+        return Plane(self.floor.moved(pose), transform_points(pose, self.centre), self.bounds)
+
+
+@dataclass(frozen=True, eq=False)
+class Surfaces:
+    """The largest `planes` of a cloud, and its `patches` (N, 3), which are coarse voxels.
+
+    `view` is the axis and sign along which the cloud's camera looks, if it is one camera's.
+    """
+
+    planes: list[Plane]
+    patches: Floats
+    view: tuple[int, float] | None
+
+    @property
+    def area(self) -> float:
+        return len(self.patches) * _PATCH**2
+
+    @property
+    def usual_up(self) -> Floats:
+        """The customary way up: -y for a camera that looks along z, else z."""
+        return np.array([0.0, -1.0, 0.0] if self.view == (2, 1.0) else [0.0, 0.0, 1.0])
+
+    def floors(self) -> list[Floor]:
+        """Every plane that bounds the scene, and one guess; the likeliest floor first.
+
+        Geometry alone cannot tell a floor from a wall, so large planes that face the customary way
+        up come first. The guess serves a camera that does not see the floor. A caller that can find
+        people should prefer the plane on which they stand.
+        """
+        up = self.usual_up
+        lowest = -float(np.quantile(self.patches @ up, 0.002)) if len(self.patches) else 0.0
+        guess = Floor(up, max(lowest, _USUAL_CAMERA_HEIGHT) if self.view else lowest, 0.0)
+        floors = [plane.floor for plane in self.planes if plane.bounds]
+        return sorted([*floors, guess], key=lambda f: plausibility(f, up, self.area), reverse=True)
+
+
+def plausibility(floor: Floor, usual_up: Floats, scene_area: float) -> float:
+    """How much a plane looks like the floor of a scene of `scene_area` m², from -1 to 2."""
+    return float(floor.up @ usual_up) + floor.area / scene_area if floor.area else _MIN_PLAUSIBILITY
+
 
 def find_floor(points: Floats) -> Floor | None:
     """The likeliest floor under the finite `points` (N, 3), or None where none is in view."""
@@ -45,30 +110,29 @@ def find_floor(points: Floats) -> Floor | None:
 
 
 def floor_candidates(points: Floats) -> list[Floor]:
-    """Every plane that bounds the finite `points` (N, 3), and one guess; the likeliest first.
+    """`Surfaces.floors` of the finite `points` (N, 3)."""
+    return find_surfaces(points).floors()
 
-    Geometry alone cannot tell a floor from a wall, so large planes that face the customary way up
-    (-y for a camera that looks along z, else z) come first. The guess serves a camera that does
-    not see the floor. A caller that can find people should prefer the plane on which they stand.
-    """
+
+def find_surfaces(points: Floats) -> Surfaces:
+    """The surfaces of the finite `points` (N, 3). What a shiny floor mirrors is none of them."""
     patches = downsample(points, _PATCH).astype(np.float64)
     patches = patches[np.abs(patches).max(axis=1, initial=0) > 0]
     if len(patches) <= _NEIGHBOURS:
-        return [Floor(np.array([0.0, 0.0, 1.0]), 0.0, 0.0)]
+        return Surfaces([], patches[:0], None)
     view = viewing_axis(patches)
-    usual_up = np.array([0.0, -1.0, 0.0] if view == (2, 1.0) else [0.0, 0.0, 1.0])
-    lowest = -float(np.quantile(patches @ usual_up, 0.002))
-    guess = Floor(usual_up, max(lowest, _USUAL_CAMERA_HEIGHT) if view else lowest, 0.0)
+    members = dict(_largest_planes(patches))
+    shiny = [p for p in members if view and _is_shiny(p, members[p], list(members), patches)]
+    planes = [
+        replace(plane, bounds=True) if plane in shiny else plane
+        for plane in members
+        if not any(_depth_under(mirror.floor, plane) > _BELOW for mirror in shiny)
+    ]
+    return Surfaces(planes, patches, view)
 
-    def plausibility(floor: Floor) -> float:
-        share = floor.area / (len(patches) * _PATCH**2)
-        return floor.up @ usual_up + share if floor.area else _MIN_PLAUSIBILITY
 
-    return sorted([*_bounding_planes(patches), guess], key=plausibility, reverse=True)
-
-
-def _bounding_planes(patches: Floats) -> Iterator[Floor]:
-    """Peel off the largest planes in turn, and yield those with the scene all on one side."""
+def _largest_planes(patches: Floats) -> Iterator[tuple[Plane, Floats]]:
+    """Peel off the largest planes in turn, each with its points."""
     from scipy.spatial import cKDTree
 
     rng = np.random.default_rng(0)
@@ -97,6 +161,31 @@ def _bounding_planes(patches: Floats) -> Iterator[Floor]:
         # The scene lies above the floor. Where there is nothing else, the sensor does.
         above = np.sum(heights > _BELOW) - np.sum(heights < -_BELOW)
         side = np.sign(above or -origin @ normal) or 1.0
-        if np.mean(side * heights < -_BELOW) < _MAX_SHARE_BELOW:
-            yield Floor(side * normal, float(-side * origin @ normal), inliers.sum() * patch_area)
+        bounds = bool(np.mean(side * heights < -_BELOW) < _MAX_SHARE_BELOW)
+        if not bounds:
+            side = np.sign(-origin @ normal) or 1.0
+        floor = Floor(side * normal, float(-side * origin @ normal), inliers.sum() * patch_area)
+        yield Plane(floor, origin, bounds), points[inliers]
         points, normals = points[~inliers], normals[~inliers]
+
+
+def _is_shiny(plane: Plane, members: Floats, planes: list[Plane], patches: Floats) -> bool:
+    """Whether a camera sees what lies under `plane` through the plane itself, not past its edge."""
+    from scipy.spatial import ConvexHull
+
+    floor = plane.floor
+    if plane.bounds or floor.area < _MIN_SHINY_AREA or floor.height < _BELOW:
+        return False
+    if any(_BELOW < _depth_under(floor, other) < FURNITURE_HEIGHT for other in planes):
+        return False
+    under = patches[floor.elevation(patches) < -_BELOW]
+    crossings = under * (floor.height / -(under @ floor.up))[:, None]
+    axes = floor.level_from_sensor[:2, :3].T
+    edges = ConvexHull(members @ axes, qhull_options="QJ").equations
+    inside = (crossings @ axes @ edges[:, :2].T + edges[:, 2] < _EDGE).all(axis=1)
+    return bool(inside.mean() > _MIN_SHARE_REFLECTED)
+
+
+def _depth_under(floor: Floor, plane: Plane) -> float:
+    """How far `plane` lies under `floor`; 0 unless the two are parallel."""
+    return -float(floor.elevation(plane.centre)) if plane.floor.up @ floor.up > PARALLEL else 0.0

@@ -3,6 +3,7 @@ import pytest
 
 from ellipsoid_perception.scene.floor import find_floor
 from ellipsoid_perception.simulation.rigs import look_at
+from ellipsoid_perception.simulation.solids import box
 from test.studio import view
 
 
@@ -25,3 +26,11 @@ def test_walls_are_not_taken_for_the_floor():
 
 def test_too_few_points_have_no_floor():
     assert find_floor(np.ones((3, 3), np.float32)) is None
+
+
+def test_desks_with_the_floor_between_them_are_no_shiny_floor():
+    desks = [
+        box((x, x + 0.8), (y, y + 1.6), (0.7, 0.75)) for x in (-1, 0.3, 1.6) for y in (-2, 0.2)
+    ]
+    cloud = view(look_at((-3, 0, 2.0), (0, 0, 0.6)), *desks)
+    assert find_floor(cloud[np.isfinite(cloud[..., 2])]).height == pytest.approx(2.0, abs=0.02)
