@@ -86,9 +86,10 @@ def _is_named_so(path: Path) -> bool:
 def _from_text(path: Path) -> Intrinsics:
     text = re.sub(r"#.*", "", read_text(path))
     named = dict(_NAMED_NUMBER.findall(text.lower()))
-    if "fx" in named:
-        return _from_mapping(path, named)
-    return Intrinsics(path, _pinhole(_NUMBER.findall(text)))
+    numbers, headings = _NUMBER.findall(text), re.findall(r"\b[a-z_]\w*", text.lower())
+    if "fx" not in named and "fx" in headings:  # A row of names stands above the numbers.
+        named = dict(zip(headings, numbers, strict=True))
+    return _from_mapping(path, named) if "fx" in named else Intrinsics(path, _pinhole(numbers))
 
 
 def _from_mapping(path: Path, content: Mapping[str, Any]) -> Intrinsics:

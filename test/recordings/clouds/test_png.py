@@ -16,6 +16,7 @@ INTRINSICS = [
     ("intrinsics.txt", "10 0 4\n0 12 3\n0 0 1\n"),
     ("intrinsics.txt", "# fx fy cx cy\r\n10, 12, 4, 3"),
     ("intrinsics.txt", "cx = 4\ncy = 3\nfx = 10\nfy = 12\n"),
+    ("camera.csv", "fx,cx,fy,cy\n10,4,12,3\n"),
     ("K.txt", "[[1.0e+01 0. 4.]\n [0. 12. 3.]\n [0. 0. 1.]]"),
     ("../intrinsic_depth.txt", "10 0 4 0\n0 12 3 0\n0 0 1 0\n0 0 0 1"),
     ("camera.json", json.dumps({"intrinsic_matrix": [10, 0, 0, 0, 12, 0, 4, 3, 1]})),
