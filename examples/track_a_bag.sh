@@ -5,5 +5,5 @@ set -euo pipefail
 out=${1:?give a folder for the results}
 bag=${2:-$out/walk}
 mkdir -p "$out"
-[ $# -gt 1 ] || ellipsoid-perception simulate "$bag" --scene walk
+[ $# -gt 1 ] || ellipsoid-perception simulate "$bag" --scene walk --resolution 320x240 --duration 6
 ellipsoid-perception track "$bag" --output "$out/people.csv" --preview "$out/people.png" "${@:3}"

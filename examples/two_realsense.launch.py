@@ -12,6 +12,9 @@ from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
+# The driver's node starts every stream that it is not told to leave off.
+UNUSED_STREAMS = ("color", "infra", "infra1", "infra2", "gyro", "accel")
+
 
 def driver(number):
     """Publishes /camN/camera/depth/image_rect_raw, in the frame camN_depth_optical_frame."""
@@ -24,7 +27,7 @@ def driver(number):
             {
                 "camera_name": f"cam{number}",
                 "serial_no": LaunchConfiguration(f"serial{number}"),
-                "enable_color": False,
+                **{f"enable_{stream}": False for stream in UNUSED_STREAMS},
                 "depth_module.depth_profile": "640x480x30",
             }
         ],

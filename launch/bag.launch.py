@@ -1,68 +1,64 @@
-"""Play a bag in simulated time, and track the people in it."""
+"""Play a bag's cameras in simulated time, and track the people in them.
 
+It takes the arguments of track.launch.py too.
+"""
+
+import subprocess
 from pathlib import Path
+from runpy import run_path
+from types import SimpleNamespace
 
-from launch import LaunchDescription
-from launch.actions import (
-    DeclareLaunchArgument,
-    ExecuteProcess,
-    IncludeLaunchDescription,
-    OpaqueFunction,
-    RegisterEventHandler,
-    SetEnvironmentVariable,
-    SetLaunchConfiguration,
-    Shutdown,
-)
+from launch.actions import ExecuteProcess
 from launch.conditions import IfCondition
-from launch.event_handlers import OnProcessIO
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import EnvironmentVariable, LaunchConfiguration
+from launch_ros.substitutions import ExecutableInPackage
 
-from ellipsoid_perception.recordings import BagReader
+track = SimpleNamespace(**run_path(str(Path(__file__).with_name("track.launch.py"))))
 
-HERE = Path(__file__).parent
-PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE"
+ARGUMENTS = {
+    "bag": (None, "The ROS 2 bag."),
+    "rate": ("1.0", "Speed of play."),
+    "loop": ("false", "Whether to repeat."),
+}
+READ_AHEAD = 40  # messages; rosbag2's own 1,000 would be gigabytes of clouds
 
 
-def find_topics(context):
-    """Take the bag's own cameras, unless the arguments may name some."""
+def bag_topics(context, bag):
+    """The cameras' topics, and all that are to be played: no recorded command reaches a robot."""
+    command = [ExecutableInPackage("ellipsoid-perception", track.PACKAGE).perform(context)]
+    command += ["topics", bag, *(f"--config={path}" for path in track.parameter_files(context))]
+    if topics := track.topic_list(track.argument(context, "topics")):
+        command += ["--topics", *topics]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    if result.returncode:
+        raise RuntimeError(result.stderr.strip())
+    rows = [line.split(maxsplit=1) for line in result.stdout.splitlines()]
+    return [topic for role, topic in rows if role == "camera"], [topic for _, topic in rows]
+
+
+def start(context):
     given = context.launch_configurations
-    if given.get("topics") or given.get("params"):
-        return []
-    with BagReader(Path(given["bag"]).expanduser()) as bag:
-        return [SetLaunchConfiguration("topics", ",".join(bag.topics))]
+    bag = str(Path(given["bag"]).expanduser())
+    cameras, played = bag_topics(context, bag)
+    given.update(topics=",".join(cameras), use_sim_time="true")
+    processes = track.nodes(context)
+    tracker = processes[-1]
 
-
-def play_when_ready(context):
-    """The tracker's first start compiles for a while, and a short bag would be over by then."""
-    given = context.launch_configurations
-    command = ["ros2", "bag", "play", str(Path(given["bag"]).expanduser()), "--rate", given["rate"]]
-    command += ["--delay", "2", "--disable-keyboard-controls", "--clock", "100"]
-    if IfCondition(LaunchConfiguration("loop")).evaluate(context):
-        command.append("--loop")
-    player = ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown())
-
-    def on_output(event):
-        return player if b"[ellipsoid_tracker]: ready" in event.text else None
-
-    return [RegisterEventHandler(OnProcessIO(on_stdout=on_output, on_stderr=on_output))]
+    command = ["ros2", "bag", "play", bag, "--rate", given["rate"], "--clock", "100"]
+    command += ["--delay", "2", "--disable-keyboard-controls"]
+    command += ["--loop"] if IfCondition(given["loop"]).evaluate(context) else []
+    command += ["--read-ahead-queue-size", str(READ_AHEAD), "--topics", *played]
+    player = ExecuteProcess(cmd=command, output="screen")
+    # The tracker's first start compiles for a while, and a short bag would be over by then.
+    ready = f"{track.node_name(context)}/wait_until_ready"
+    waiter = ExecuteProcess(
+        cmd=["ros2", "service", "call", ready, "std_srvs/srv/Trigger"],
+        name="wait_until_ready",
+        on_exit=lambda event, _: [player] if event.returncode == 0 else [track.ending(everything)],
+    )
+    everything = [*processes, waiter, player]
+    ends = [track.end_with(leader, everything) for leader in (tracker, player)]
+    return [*ends, *processes, waiter]
 
 
 def generate_launch_description():
-    large_clouds = str(HERE.parent / "config" / "fastdds_large_clouds.xml")
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("bag", description="The ROS 2 bag."),
-            DeclareLaunchArgument("rate", default_value="1.0", description="Speed of play."),
-            DeclareLaunchArgument("loop", default_value="false", description="Whether to repeat."),
-            SetEnvironmentVariable(
-                PROFILE, EnvironmentVariable(PROFILE, default_value=large_clouds)
-            ),
-            OpaqueFunction(function=find_topics),
-            OpaqueFunction(function=play_when_ready),
-            IncludeLaunchDescription(
-                PythonLaunchDescriptionSource(str(HERE / "track.launch.py")),
-                launch_arguments=[("use_sim_time", "true")],
-            ),
-        ]
-    )
+    return track.description(ARGUMENTS, start)

@@ -1,20 +1,14 @@
-"""Two simulated cameras, the tracker and RViz."""
+"""Two simulated cameras, the tracker and RViz. It takes the arguments of track.launch.py too."""
 
 from pathlib import Path
+from runpy import run_path
+from types import SimpleNamespace
 
-from launch import LaunchDescription
-from launch.actions import (
-    DeclareLaunchArgument,
-    IncludeLaunchDescription,
-    SetEnvironmentVariable,
-    Shutdown,
-)
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import EnvironmentVariable, LaunchConfiguration
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-HERE = Path(__file__).parent
-PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE"
+track = SimpleNamespace(**run_path(str(Path(__file__).with_name("track.launch.py"))))
+
 ARGUMENTS = {
     "scene": ("walk", "What happens: a scene of `ellipsoid-perception simulate`."),
     "width": ("640", "Width of the cameras' images, in pixels."),
@@ -23,27 +17,19 @@ ARGUMENTS = {
 }
 
 
-def generate_launch_description():
-    large_clouds = str(HERE.parent / "config" / "fastdds_large_clouds.xml")
-    return LaunchDescription(
-        [
-            *(
-                DeclareLaunchArgument(name, default_value=default, description=description)
-                for name, (default, description) in ARGUMENTS.items()
-            ),
-            SetEnvironmentVariable(
-                PROFILE, EnvironmentVariable(PROFILE, default_value=large_clouds)
-            ),
-            IncludeLaunchDescription(
-                PythonLaunchDescriptionSource(str(HERE / "track.launch.py")),
-                launch_arguments=[("topics", "/cam1/points,/cam2/points")],
-            ),
-            Node(
-                package="ellipsoid_perception",
-                executable="ellipsoid_simulator",
-                parameters=[{n: LaunchConfiguration(n) for n in ("scene", "width", "rate")}],
-                output="screen",
-                on_exit=Shutdown(),
-            ),
-        ]
+def start(context):
+    context.launch_configurations["topics"] = "cam1/points,cam2/points"
+    *viewers, tracker = track.nodes(context)
+    simulator = Node(
+        package=track.PACKAGE,
+        executable="ellipsoid_simulator",
+        namespace=track.namespace(context),
+        parameters=[{name: LaunchConfiguration(name) for name in ("scene", "width", "rate")}],
+        output="screen",
     )
+    processes = [*viewers, tracker, simulator]
+    return [track.end_with(tracker, processes), track.end_with(simulator, processes), *processes]
+
+
+def generate_launch_description():
+    return track.description(ARGUMENTS, start)

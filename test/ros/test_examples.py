@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 import yaml
 from ament_index_python.packages import get_packages_with_prefixes
-from geometry_msgs.msg import Twist, Vector3
+from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+from std_msgs.msg import Float32
 
 from ellipsoid_perception.calibration.file import Calibration, save_calibration
 from ellipsoid_perception.ros import messages
@@ -27,7 +28,6 @@ PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
 
 def test_slow_down_scales_the_speed_reports_the_fall_and_stops_when_blind(rig):
-    pytest.importorskip("sensor_msgs_py")
     scene = make_scene("fall", resolution=SMALL)
     cameras, (truth,) = Cameras(rig, scene), scene.truth(scene.duration)
     feed, speeds = Lockstep(rig, cameras), rig.listen(Twist, "/cmd_vel")
@@ -42,6 +42,18 @@ def test_slow_down_scales_the_speed_reports_the_fall_and_stops_when_blind(rig):
     feed.hold(lambda: 0.2 < speeds[-1].linear.x < 0.7)
     assert example.log.count("has fallen, head at") == 1
     rig.wait(lambda: speeds[-1].linear.x == 0.0)
+
+
+def test_slow_down_passes_on_stamped_commands_with_their_header(rig):
+    command = TwistStamped(header=messages.header(7, "base"), twist=Twist(linear=Vector3(x=1.0)))
+    commands = rig.node.create_publisher(TwistStamped, "/cmd_vel_in", 1)
+    separations = rig.node.create_publisher(Float32, "/ellipsoid_tracker/separation", 1)
+    rig.node.create_timer(0.05, lambda: commands.publish(command))
+    rig.node.create_timer(0.05, lambda: separations.publish(Float32(data=1.25)))
+    speeds = rig.listen(TwistStamped, "/cmd_vel")
+    rig.spawn(str(EXAMPLES / "slow_down.py"), "--ros-args", "-p", "enable_stamped_cmd_vel:=true")
+    rig.wait(lambda: speeds and speeds[-1].twist.linear.x == 0.5)
+    assert speeds[-1].header == command.header
 
 
 def test_nav2s_source_gets_points_in_its_stop_zone_only_when_someone_is_there(rig):
@@ -105,6 +117,7 @@ def test_track_a_bag_writes_a_table_and_a_picture(tmp_path):
         pytest.skip("the package is not installed with pip")
     command = [EXAMPLES / "track_a_bag.sh", tmp_path]
     subprocess.run(command, env={**os.environ, "PATH": PATH}, check=True)
+    assert sum(file.stat().st_size for file in tmp_path.rglob("*")) < 200e6
     shutil.rmtree(tmp_path / "walk")
     with (tmp_path / "people.csv").open() as table:
         assert "head" in {row["part"] for row in csv.DictReader(table)}

@@ -98,6 +98,11 @@ class BagReader:
         self._parts: list[BagFile] = []
         self._kinds: dict[str, str] = {}
 
+    @property
+    def support_topics(self) -> list[str]:
+        """The TF and CameraInfo topics that are read beside `topics`."""
+        return [*self._of_kind(*_TF), *self._infos()]
+
     def __enter__(self) -> "BagReader":
         with ExitStack() as stack:
             counts = self._open_parts(stack)
