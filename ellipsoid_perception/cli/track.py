@@ -13,6 +13,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.core.files import FileError, check_writable, refuse_overwrite
 
 if TYPE_CHECKING:
@@ -77,6 +78,8 @@ def run(args: argparse.Namespace) -> int:
     if args.output and args.preview and args.output.resolve() == args.preview.resolve():
         raise FileError(f"{args.output} is both the output and the preview: rename one")
     if not args.view:
+        if args.host or args.port is not None:
+            raise InputError("--host and --port are those of the web view: add --view")
         _track(recording, tracker, args.output, args.preview, None)
         return 0
     with _open_view(config, args.host, args.port) as view:

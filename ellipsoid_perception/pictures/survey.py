@@ -9,7 +9,7 @@ import numpy as np
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import level_axes, make_pose
 from ellipsoid_perception.results import Frame
-from ellipsoid_perception.scene.floor import floor_candidates
+from ellipsoid_perception.scene.floor import PARALLEL, floor_candidates
 from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.sensors.projection import viewing_axis
 from ellipsoid_perception.sensors.scan import as_xyz, valid_points
@@ -18,7 +18,6 @@ from ellipsoid_perception.sensors.scan import as_xyz, valid_points
 View = tuple[Cloud, Floats | None]
 
 _SAMPLE = 30_000  # points of a cloud
-_LEVEL = 0.98  # cosine; a plane that leans more than 11° is not the floor
 _SAME_UP = 0.9995  # cosine of 1.8°
 
 
@@ -67,7 +66,7 @@ def survey(frame: Frame, views: Mapping[str, View], scale: float) -> Survey:
         planes = [] if cloud.is_foreground else floor_candidates(samples[name])
         own_up = up @ poses[name][:3, :3]
         # A pose says where the floor is, so only a sensor without one is left to a guess.
-        level = (p for p in planes if p.up @ own_up > _LEVEL and (p.area or given is None))
+        level = (p for p in planes if p.up @ own_up > PARALLEL and (p.area or given is None))
         if plane := next(level, None):
             floors[name] = plane.area, plane.height - float(up @ poses[name][:3, 3])
     _, origin_height = max(floors.values(), default=(0.0, 0.0))

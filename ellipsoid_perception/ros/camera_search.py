@@ -25,9 +25,8 @@ logger = logging.getLogger(__name__)
 
 _CLASSES = {CLOUD: PointCloud2, IMAGE: Image, COMPRESSED: CompressedImage}
 _PERIOD, _LATER_PERIOD = 0.2, 1.0  # s between looks at the graph, before and after a first choice
-# Seconds for which no topic may have appeared, since the graph arrives in pieces; and for which one
-# that has appeared is waited for.
-_SETTLING, _PATIENCE = 0.8, 2.5
+_SETTLING = 0.8  # s without a new topic before a choice, since the graph arrives in pieces
+_PATIENCE = 1.5  # s for a new topic to deliver: more than the period of the slowest camera
 
 
 def choose_cameras(

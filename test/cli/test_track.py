@@ -125,6 +125,7 @@ def test_standard_output_can_carry_the_records_alone(bag, capsys):
         ("BAG --config typo.yaml", "did you mean 'max_range'"),
         ("BAG --output nowhere/a.csv", "folder does not exist"),
         ("BAG --preview a.mp4", ".png or .gif"),
+        ("BAG --port 8000", "add --view"),
         ("BAG --output BAG/metadata.yaml", "would overwrite"),
         ("millimetres.csv --output millimetres.csv", "would overwrite"),
         ("millimetres.csv --output old.jsonl", "cloud_scale"),

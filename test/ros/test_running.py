@@ -27,6 +27,8 @@ def test_ctrl_c_ends_a_starting_node_cleanly(rig):
     ("parameters", "remedy"),
     [
         ({"calibration_file": "/no/such/file.yaml"}, "/no/such/file.yaml"),
+        ({"topics": "/a, /b"}, "write a list"),
+        ({"publish_calibration": True}, "without calibration_file"),
         ({"voxel_size": 3}, "from 0.015 to 0.06"),
         ({"watch_points": [1, 2.5, 0]}, "write [1.0, 2.5]"),
     ],
