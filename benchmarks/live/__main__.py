@@ -134,14 +134,16 @@ def measure(subject: str, seconds: float, outputs: Any = (), empty_cache: bool =
     return Run(start_up, rate, latencies, occupied, cpu, memory)
 
 
-def launch(rig: Rig, subject: str) -> Child:
+def launch(rig: Rig, subject: str, **more: Any) -> Child:
     if subject != "tracker":
         return rig.spawn(
             "-c", f"from benchmarks.live.__main__ import do_nothing; do_nothing({subject!r})"
         )
     path = rig.folder / "calibration.yaml"
     save_calibration(Calibration("world", make_scene("walk").poses), path)
-    return rig.launch("tracker", topics=[*TOPICS], calibration_file=path, watch_points=[2, 0, 1])
+    return rig.launch(
+        "tracker", topics=[*TOPICS], calibration_file=path, watch_points=[2, 0, 1], **more
+    )
 
 
 def peak_memory(pid: int) -> float:

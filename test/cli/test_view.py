@@ -4,14 +4,16 @@ import signal
 import subprocess
 import sys
 
-from test.browser import URL, browse, require_browser
+import pytest
+
 from test.cli.test_track import record_walk
+from tools.browser import URL, browse, missing
 
 ZONE = "<b>寝室</b>"
 
 
+@pytest.mark.skipif(bool(missing()), reason=missing())
 def test_a_bag_is_played_paused_and_wound_to_a_person(tmp_path):
-    require_browser()
     config = tmp_path / "tracker.yaml"
     zones = f'zones: ["{ZONE}: -9 -9, 9 -9, 9 9, -9 9"]'
     config.write_text(f"refine_calibration: false\n{zones}", encoding="utf-8")

@@ -1,13 +1,14 @@
 """The node's live view, in a real browser."""
 
 import psutil
+import pytest
 
-from test.browser import URL, browse, require_browser
 from test.ros.session import Session
+from tools.browser import URL, browse, missing
 
 
+@pytest.mark.skipif(bool(missing()), reason=missing())
 def test_a_browser_sees_the_person_and_then_the_remedy_for_a_silent_camera(rig, tmp_path):
-    require_browser()
     session = Session(rig, web=True, web_port=0)
     rig.wait(lambda: URL.search(session.node.log))
     (server,) = psutil.Process(session.node.process.pid).children()
