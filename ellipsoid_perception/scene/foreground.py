@@ -117,11 +117,12 @@ class ForegroundExtractor:
         if view is None:
             valid = valid_points(points, (len(points) // _SCENE_POINTS) | 1)
         else:
-            self._warn_if_too_far(view.sign * sample[:, view.axis])
             stride = (count_valid(view, points, self.config.max_range) // _SCENE_POINTS) | 1
             valid = smoothed_points(view, points, stride, self.config.max_range)
         voxels = downsample(valid, self.config.voxel_size)
         self.blind = len(valid) < _MIN_POINTS
+        if view is not None:
+            self.blind |= self._is_out_of_range(view.sign * sample[:, view.axis])
         if learn and not self.blind and self._snapshot_due:
             self._take_snapshot(points, view, voxels)
         return Foreground(voxels)
@@ -148,9 +149,11 @@ class ForegroundExtractor:
             )
         self.restore(*sensors.values())
 
-    def _warn_if_too_far(self, depths: Floats) -> None:
-        typical = 0.0 if self._said_too_far else float(np.median(depths))
-        if typical > max(self.config.max_range, _USUAL_RANGE):
+    def _is_out_of_range(self, depths: Floats) -> bool:
+        """Whether a camera sees next to nothing within range, as when its unit is wrong."""
+        nearest, typical = np.quantile(depths, [0.02, 0.5])
+        limit = max(self.config.max_range, _USUAL_RANGE)
+        if typical > limit and not self._said_too_far:
             self._said_too_far = True
             logger.warning(
                 "most of a camera's readings lie beyond max_range (%g m), half of them beyond "
@@ -160,6 +163,7 @@ class ForegroundExtractor:
                 typical,
                 self.config.depth_unit,
             )
+        return bool(typical > limit and nearest > limit / 2)
 
     def _take_snapshot(self, points: Floats, view: Projection | None, voxels: Floats) -> None:
         if view is None:

@@ -110,9 +110,10 @@ def test_learning_takes_two_seconds_or_ten_frames_whichever_is_longer():
         assert extractor.learned
 
 
-@pytest.mark.parametrize(("scale", "max_range", "warnings"), [(5, 10, 1), (5, 30, 0), (1, 1, 0)])
+@pytest.mark.parametrize(("scale", "max_range", "warnings"), [(3, 10, 1), (5, 30, 0), (1, 1, 0)])
 def test_readings_far_beyond_range_point_to_the_unit_once(scale, max_range, warnings, caplog):
     extractor = ForegroundExtractor(Config(max_range=max_range))
     for stamp in range(2):
         extractor.extract(as_xyz(clouds()["west"], scale), stamp)
     assert len(caplog.records) == caplog.text.count("set depth_unit") == warnings
+    assert extractor.blind == (max_range < 30)
