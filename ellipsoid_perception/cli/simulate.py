@@ -49,6 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--random-rig", action="store_true", help="vary the cameras' poses by the seed")
     add("--room", default=Options.room, help=f"{', '.join(ROOMS)} (default: %(default)s)")
     add("--stature", type=float, metavar="METRES", help="of the first person (default: by seed)")
+    add("--realistic", action="store_true", help="dressed bodies in place of capsules")
+    add("--motion", type=Path, metavar="FOLDER", help="captured motion, for the everyday scene")
     add("--bump-time", type=float, metavar="SECONDS", help="knock the last camera by 3° then")
     add("--storage", choices=("mcap", "sqlite3"), default="mcap", help="(default: mcap)")
 

@@ -53,6 +53,10 @@ class Actor:
         self._poses = _Timeline(start, STANDING)
         self._postures = [(-math.inf, "standing")]
 
+    @property
+    def stature(self) -> float:
+        return self.body.stature
+
     def wait(self, seconds: float) -> "Actor":
         """Stay still. A negative time starts the next change of pose before a walk has ended."""
         self.clock += seconds

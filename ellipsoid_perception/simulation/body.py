@@ -8,6 +8,7 @@ import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import make_pose, transform_points
+from ellipsoid_perception.simulation.meshes.mesh import Mesh
 from ellipsoid_perception.simulation.solids import Solids, rotation
 
 
@@ -50,12 +51,26 @@ _Point = tuple[float, float, float]
 _Limb = list[tuple[Floats, Floats, float]]
 
 
+class _Chain(NamedTuple):
+    """An arm or a leg: its capsules, its joints, and the rotations of its bones."""
+
+    parts: _Limb
+    joints: list[Floats]
+    bones: list[Floats]
+
+
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """A posed body: its surface, and the centre of its head (3,)."""
+    """A posed body: its capsules, the centre of its head (3,), and its `joints` (JOINTS, 3).
+
+    `bones` is its pose as `meshes.bones` has it. A `mesh`, if any, is its true surface.
+    """
 
     solids: Solids
     head: Floats
+    joints: Floats
+    bones: Floats
+    mesh: Mesh | None = None
 
     @property
     def middles(self) -> Floats:
@@ -78,6 +93,8 @@ class Figure:
     @property
     def top(self) -> float:
         """The height of the highest point."""
+        if self.mesh is not None:
+            return float(self.mesh.vertices[self.mesh.faces[:, 0], 2].max())
         capsules = self.solids.capsules
         return float((capsules[:, [2, 5]] + capsules[:, 6:]).max())
 
@@ -117,15 +134,15 @@ class Body:
         pelvis = rotation("x", pose.roll) @ rotation("y", pose.pitch) @ rotation("z", pose.spin)
         chest = pelvis @ rotation("y", pose.bend) @ rotation("z", pose.twist)
         waist = 0.14 * pelvis[:, 2]
-        left, left_ankle = self._leg(pelvis, 1, pose.left_hip, pose.left_knee, pose.spread)
-        right, right_ankle = self._leg(pelvis, -1, pose.right_hip, pose.right_knee, pose.spread)
-        parts = [
-            *self._trunk(pelvis, chest, waist),
-            *self._arm(chest, waist, 1, pose.left_shoulder, pose.left_raise, pose.left_elbow),
-            *self._arm(chest, waist, -1, pose.right_shoulder, pose.right_raise, pose.right_elbow),
-            *left,
-            *right,
-        ]
+        legs = (
+            self._leg(pelvis, 1, pose.left_hip, pose.left_knee, pose.spread),
+            self._leg(pelvis, -1, pose.right_hip, pose.right_knee, pose.spread),
+        )
+        arms = (
+            self._arm(chest, waist, 1, pose.left_shoulder, pose.left_raise, pose.left_elbow),
+            self._arm(chest, waist, -1, pose.right_shoulder, pose.right_raise, pose.right_elbow),
+        )
+        parts = self._trunk(pelvis, chest, waist) + [p for limb in arms + legs for p in limb.parts]
         below_chin = self.scale * np.array([[*a.tolist(), *b.tolist(), r] for a, b, r in parts])
 
         skull = chest @ rotation("y", pose.nod)
@@ -133,13 +150,28 @@ class Body:
         head_parts = Solids(self.head_height * _HEAD).moved(make_pose(skull, head))
         capsules = np.vstack([head_parts.capsules, below_chin])
 
-        offset = -planted * self.scale * (left_ankle + right_ankle) / 2
+        offset = -planted * self.scale * (legs[0].joints[-1] + legs[1].joints[-1]) / 2
         offset += (pose.ahead, pose.aside, 0)
         offset[2] = pose.lift - (capsules[:, [2, 5]] - capsules[:, 6:]).min()
         world_from_body = world_from_feet @ make_pose(np.eye(3), offset)
-        return Figure(
-            Solids(capsules).moved(world_from_body), transform_points(world_from_body, head)
-        )
+        limbs = arms[0], legs[0], arms[1], legs[1]
+        joints = [
+            waist + 0.41 * chest[:, 2],
+            np.zeros(3),
+            *(j for limb in limbs for j in limb.joints),
+        ]
+        placed = transform_points(world_from_body, np.vstack([head, self.scale * np.array(joints)]))
+        bones = [
+            pelvis,
+            pelvis,
+            chest,
+            chest,
+            chest,
+            skull,
+            *(b for limb in limbs for b in limb.bones),
+        ]
+        solids = Solids(capsules).moved(world_from_body)
+        return Figure(solids, placed[0], placed, world_from_body[:3, :3] @ np.array(bones))
 
     def _trunk(self, pelvis: Floats, chest: Floats, waist: Floats) -> _Limb:
         def lower(a: _Point, b: _Point, radius: float) -> tuple[Floats, Floats, float]:
@@ -170,22 +202,23 @@ class Body:
 
     def _arm(
         self, chest: Floats, waist: Floats, side: int, forward: float, outward: float, bent: float
-    ) -> _Limb:
+    ) -> _Chain:
         upper = chest @ rotation("y", -forward) @ rotation("x", side * outward)
         lower = upper @ rotation("y", -bent)
         shoulder = waist + chest @ (0, side * self._shoulder_offset, 0.335)
         elbow = shoulder - 0.29 * upper[:, 2]
         wrist = elbow - 0.25 * lower[:, 2]
-        return [
+        parts: _Limb = [
             (shoulder, elbow, 0.045 * self.girth),
             (elbow, wrist, 0.035 * self.girth),
             (wrist + lower @ (0.016, 0, -0.04), wrist + lower @ (0.016, 0, -0.15), 0.022),
             (wrist + lower @ (-0.016, 0, -0.04), wrist + lower @ (-0.016, 0, -0.14), 0.022),
         ]
+        return _Chain(parts, [shoulder, elbow, wrist], [chest, upper, lower, lower])
 
     def _leg(
         self, pelvis: Floats, side: int, forward: float, bent: float, outward: float
-    ) -> tuple[_Limb, Floats]:
+    ) -> _Chain:
         thigh = pelvis @ rotation("y", -forward) @ rotation("x", side * outward)
         shin = thigh @ rotation("y", bent)
         # The ankle keeps the sole level as far as it can, and goes slack in someone who lies.
@@ -195,11 +228,11 @@ class Body:
         hip = side * 0.085 * pelvis[:, 1]
         knee = hip - 0.42 * thigh[:, 2]
         ankle = knee - 0.415 * shin[:, 2]
-        parts = [
+        parts: _Limb = [
             (hip, (hip + knee) / 2, 0.08 * self.girth),
             ((hip + knee) / 2, knee, 0.062 * self.girth),
             (knee, (knee + ankle) / 2, 0.055 * self.girth),
             ((knee + ankle) / 2, ankle, 0.042 * self.girth),
             (ankle + foot @ (-0.03, 0, -0.038), ankle + foot @ (0.16, 0, -0.038), 0.04),
         ]
-        return parts, ankle
+        return _Chain(parts, [hip, knee, ankle], [thigh, shin, foot])

@@ -1,16 +1,19 @@
 """The scenes by name."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ellipsoid_perception.simulation.actor import Actor
+from ellipsoid_perception.simulation.meshes.human import random_human
 from ellipsoid_perception.simulation.options import Options, require_choice, require_range
+from ellipsoid_perception.simulation.performers import Dressed
 from ellipsoid_perception.simulation.rigs import bumped, wall_mounts
 from ellipsoid_perception.simulation.room import ROOMS
 from ellipsoid_perception.simulation.scene import Scene, Script
-from ellipsoid_perception.simulation.scripts import alone, postures, things, together
+from ellipsoid_perception.simulation.scripts import alone, postures, realistic, things, together
 from ellipsoid_perception.simulation.scripts.stage import Stage
 
 
@@ -40,6 +43,7 @@ SCENES = {
     "moved_chair": Entry(things.moved_chair),
     "carry": Entry(things.carry, rooms=tuple(ROOMS)),
     "things": Entry(things.things, things.THINGS),
+    "everyday": Entry(realistic.everyday),
 }
 
 
@@ -58,11 +62,16 @@ def make_scene(name: str, seed: int = 0, **options: Any) -> Scene:
     variants = entry.variants or (name,)
     variant = chosen.variant or variants[seed % len(variants)]
 
+    if chosen.motion is not None:
+        require_choice("scene for captured motion", name, ["everyday"])
+
     for_room, for_script, for_rig = map(
         np.random.default_rng, np.random.SeedSequence(seed).spawn(3)
     )
     room = ROOMS[chosen.room](for_room)
-    script = entry.write(Stage(room, variant, chosen, for_script))
+    script = entry.write(Stage(room, variant, chosen, for_script, seed))
+    if chosen.realistic or name == "everyday":
+        script = _dressed(script, for_script)
     mounts = [*script.mounts] or wall_mounts(
         chosen.rig, room, for_rig if chosen.random_rig else None
     )
@@ -70,3 +79,11 @@ def make_scene(name: str, seed: int = 0, **options: Any) -> Scene:
         pan_tilt_or_roll = "yxz"[seed % 3]
         mounts[-1] = bumped(mounts[-1], chosen.bump_time, chosen.bump_degrees, pan_tilt_or_roll)
     return Scene(script, room.solids, mounts, seed, chosen)
+
+
+def _dressed(script: Script, rng: np.random.Generator) -> Script:
+    actors = [
+        Dressed(actor, random_human(rng, actor.stature)) if isinstance(actor, Actor) else actor
+        for actor in script.actors
+    ]
+    return replace(script, actors=actors)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.simulation.rigs import RIGS
@@ -31,6 +32,8 @@ class Options:
     noise: bool = True  # range noise, holes and flying pixels
     bump_time: float | None = None  # when the last camera is knocked
     bump_degrees: float = 3.0
+    realistic: bool = False  # dressed meshes in place of capsules
+    motion: str | Path | None = None  # a folder of motion capture clips, for the everyday scene
 
     def __post_init__(self) -> None:
         require_choice("room", self.room, ROOMS)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
+from ellipsoid_perception.core.anatomy import JOINTS
 from ellipsoid_perception.core.arrays import Floats, Mask
 from ellipsoid_perception.core.geometry import transform_points
-from ellipsoid_perception.simulation.actor import Actor
+from ellipsoid_perception.simulation.body import Figure
 from ellipsoid_perception.simulation.camera import DepthCamera
+from ellipsoid_perception.simulation.meshes.raster import rasterise
 from ellipsoid_perception.simulation.options import Options
 from ellipsoid_perception.simulation.rigs import Mount
 from ellipsoid_perception.simulation.solids import Solids, union
@@ -21,12 +24,26 @@ _SIGHT_WIDTH = 160  # pixels of the coarse image in which visibility is judged
 _VELOCITY_SPAN = 0.1  # seconds over which velocity is averaged
 
 
+class Player(Protocol):
+    """Someone who is in the scene from the time `start` on."""
+
+    start: float
+    fall_time: float | None
+
+    @property
+    def stature(self) -> float: ...
+
+    def figure(self, time: float) -> Figure: ...
+
+    def posture(self, time: float) -> str: ...
+
+
 @dataclass(frozen=True)
 class Script:
     """What happens in a room for `duration` seconds. `mounts`, if any, replace the rig."""
 
     duration: float
-    actors: Sequence[Actor] = ()
+    actors: Sequence[Player] = ()
     furniture: Sequence[Solids] = ()
     things: Sequence[Thing] = ()
     mounts: Sequence[Mount] = ()
@@ -93,12 +110,17 @@ class Scene:
 
     def render(self, time: float, cameras: Iterable[str] | None = None) -> dict[str, Floats]:
         """A new cloud (H, W, 3), float32 in the optical frame with NaN holes, for each camera."""
-        people = [actor.figure(time).solids for actor in self._present(time).values()]
+        figures = [actor.figure(time) for actor in self._present(time).values()]
+        people = [figure.solids for figure in figures if figure.mesh is None]
         moving = union([*people, *(thing(time) for thing in self._script.things)])
         clouds = {}
         for name in self._views if cameras is None else cameras:
             view = self._views[name]
-            depth = view.depth(moving, np.linalg.inv(view.mount(time)))
+            sensor_from_world = np.linalg.inv(view.mount(time))
+            depth = view.depth(moving, sensor_from_world)
+            for mesh in (figure.mesh for figure in figures if figure.mesh is not None):
+                vertices = transform_points(sensor_from_world, mesh.vertices)
+                rasterise(vertices, mesh.faces, self.intrinsics, depth)
             entropy = [self._seed, round(time * 1e6) % 2**64, *name.encode()]
             rng = np.random.default_rng(entropy) if self._noise else None
             clouds[name] = view.camera.cloud(depth, rng)
@@ -123,15 +145,17 @@ class Scene:
                     position=figure.center,
                     velocity=(after - before) / _VELOCITY_SPAN,
                     height=figure.top,
-                    stature=actor.body.stature,
+                    stature=actor.stature,
                     posture=actor.posture(time),
                     visibility=min(float(figure.areas @ seen[1:]), 1.0),
                     head_visible=bool(seen[0]),
                     fall_time=actor.fall_time,
                     surface=figure.solids,
+                    joints=dict(zip(JOINTS, figure.joints, strict=True)),
+                    mesh=figure.mesh,
                 )
             )
         return tuple(people)
 
-    def _present(self, time: float) -> dict[int, Actor]:
+    def _present(self, time: float) -> dict[int, Player]:
         return {n: actor for n, actor in enumerate(self._script.actors, 1) if actor.start <= time}

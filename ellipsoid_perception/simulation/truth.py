@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.simulation.meshes.mesh import Mesh
 from ellipsoid_perception.simulation.solids import Solids
 
 
@@ -17,7 +18,8 @@ class PersonTruth:
     `head` (3,) is the middle of the head's bounding box, `position` (3,) the body's centre and
     `height` its top above the floor. `visibility` is the share of the body, 0 to 1, that is in
     some camera's view with nothing else in front. `fall_time` is when this person's fall begins,
-    be that past or future.
+    be that past or future. A realistic body's true surface is its `mesh`, which the capsules of
+    `surface` only resemble.
     """
 
     id: int
@@ -31,9 +33,19 @@ class PersonTruth:
     head_visible: bool
     fall_time: float | None
     surface: Solids
+    joints: dict[str, Floats]
+    mesh: Mesh | None = None
 
     def distance_to(self, points: ArrayLike) -> Floats:
-        """The exact distance from points (..., 3) to the body's surface; 0 inside."""
+        """The exact distance from points (..., 3) to the body's surface; 0 inside.
+
+        For a mesh it is the distance to the nearest vertex or middle of a face, also from inside.
+        """
+        if self.mesh is not None:
+            from scipy.spatial import KDTree
+
+            corners = self.mesh.vertices[self.mesh.faces]
+            return KDTree(np.vstack([corners[:, 0], corners.mean(axis=1)])).query(points)[0]
         return self.surface.distance_to(points)
 
     def to_dict(self) -> dict[str, Any]:
@@ -47,6 +59,7 @@ class PersonTruth:
             "head": _rounded(self.head),
             "head_visible": self.head_visible,
             "visibility": _rounded(self.visibility),
+            "joints": {name: _rounded(place) for name, place in self.joints.items()},
             "capsules": _rounded(self.surface.capsules),
         }
 

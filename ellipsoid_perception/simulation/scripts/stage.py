@@ -23,6 +23,7 @@ class Stage:
     variant: str
     options: Options
     rng: np.random.Generator
+    seed: int
 
     def adult(self) -> Body:
         """Someone of 1.55 to 1.9 m."""

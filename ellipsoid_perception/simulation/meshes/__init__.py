@@ -1,0 +1,1 @@
+"""Triangle meshes: realistic bodies in any pose, and their depth images."""
