@@ -1,6 +1,8 @@
 # Every target first sets up what it needs in $(VENV). PYTHON chooses the interpreter.
 PYTHON ?= python3
 VENV ?= .venv
+# `EXTRAS=,training` adds PyTorch, without which the tests of the training recipe are skipped.
+EXTRAS ?=
 RUN := $(VENV)/bin/python -m
 
 .PHONY: demo test lint settings setup
@@ -24,13 +26,13 @@ setup: $(VENV)/installed
 
 # The ROS wheels exist for x86-64 Linux only, and would shadow the libraries of a sourced ROS.
 ifeq ($(ROS_DISTRO)$(shell uname -sm),Linux x86_64)
-REQUIREMENTS := '.[test,lint,web,ros]'
+REQUIREMENTS := '.[test,lint,web,ros$(EXTRAS)]'
 else ifdef ROS_DISTRO
 # A ROS install is built against NumPy 1 and needs the system's Python packages.
 VENV_OPTIONS := --system-site-packages
-REQUIREMENTS := '.[test,lint,web]' 'numpy<2'
+REQUIREMENTS := '.[test,lint,web$(EXTRAS)]' 'numpy<2'
 else
-REQUIREMENTS := '.[test,lint,web]'
+REQUIREMENTS := '.[test,lint,web$(EXTRAS)]'
 endif
 
 $(VENV)/installed: setup.py

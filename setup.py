@@ -21,7 +21,7 @@ setup(
     maintainer=MANIFEST.findtext("maintainer"),
     maintainer_email=MANIFEST.find("maintainer").get("email"),
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed", "detection/weights/*", "simulation/meshes/*.npz"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -38,6 +38,7 @@ setup(
         "matplotlib",
         "numba",
         "numpy",
+        "onnxruntime",
         f"open3d-cpu; {X86_LINUX}",
         f"open3d; {ELSEWHERE}",
         "pillow",
@@ -53,6 +54,7 @@ setup(
         # launch_testing's plugin does not load in pytest 9.1.
         "test": ["hypothesis", "playwright", "psutil", "pytest>=7,<9.1", "scikit-learn"],
         "benchmark": ["ctef", "opencv-python-headless", "psutil", "scikit-learn"],
+        "training": ["onnx", "scikit-learn", "torch==2.13.0"],
         "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18"],
     },
     entry_points={

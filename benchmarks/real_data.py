@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,7 +58,7 @@ def corridor(data: Path, numbers: tuple[int, ...] = CORRIDOR_FRAMES) -> Iterator
     counts = {int(row["frame"]): row["people"] for row in _rows(data / "corridor" / "counts.csv")}
     for index, number in enumerate(numbers):
         clouds = {
-            f"{camera}_optical": _depth_cloud(data / "corridor" / camera / f"{number:04d}.png")
+            f"{camera}_optical": read_depth_cloud(data / "corridor" / camera / f"{number:04d}.png")
             for camera in ("cam1", "cam2")
         }
         people = int(counts[number]) if counts[number] else None
@@ -94,10 +94,15 @@ def _rows(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def _depth_cloud(path: Path) -> Floats:
-    fx, fy, cx, cy = _CORRIDOR_INTRINSICS
+def read_depth_cloud(path: Path, intrinsics: Sequence[float] = _CORRIDOR_INTRINSICS) -> Floats:
+    """The organised cloud of a PNG in millimetres."""
     with Image.open(path) as image:
-        z = np.asarray(image, np.float32) / 1000
-    z[z == 0] = np.nan
+        return back_project(np.asarray(image, np.float32) / 1000, intrinsics)
+
+
+def back_project(depth: Floats, intrinsics: Sequence[float]) -> Floats:
+    """The cloud (H, W, 3) of a `depth` in metres, 0 for no return, by (fx, fy, cx, cy)."""
+    fx, fy, cx, cy = intrinsics
+    z = np.where(depth > 0, depth, np.float32("nan"))
     rows, columns = np.indices(z.shape, np.float32, sparse=True)
     return np.dstack([(columns - cx) / fx * z, (rows - cy) / fy * z, z])

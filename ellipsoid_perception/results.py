@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.core.geometry import rotation_from_quaternion
+from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.mixture.geometry import surface_distance
 
 # The index of a name is its code in the `~/ellipsoids` topic: append, never reorder.
@@ -80,7 +81,10 @@ class Person:
         object.__setattr__(self, "segments", self.segments or self.ellipsoids)
 
     def distance_to(self, points: ArrayLike) -> float | Floats:
-        """Distance from a point (3,), or each of (N, 3), to the nearest surface; 0 inside."""
+        """Distance from a point (3,), or each of (N, 3), to the nearest surface; 0 inside.
+
+        The person's own `points` count too, so nothing that a camera saw of them is left out.
+        """
         probes = np.asarray(points, np.float64)
         if probes.ndim not in (1, 2) or probes.shape[-1] != 3:
             raise InputError(f"Points of shape {probes.shape} have no distance: pass x, y, z.")
@@ -88,6 +92,8 @@ class Person:
             surface_distance(probes.reshape(-1, 3), part.center, part.semi_axes, part.rotation)
             for part in self.segments
         ]
+        columns = np.array(self.points.T, np.float64, order="C")
+        gaps.append(_nearest(np.array(probes.reshape(-1, 3), order="C"), columns))
         distances = np.maximum(np.min(gaps, axis=0), 0.0)
         return float(distances[0]) if probes.ndim == 1 else distances
 
@@ -170,6 +176,19 @@ class TrackerStatus:
 
     sensors: dict[str, str]
     calibration: str
+
+
+@kernel
+def _nearest(probes: Floats, columns: Floats) -> Floats:
+    """The distance from each of `probes` (N, 3) to the nearest of the points `columns` (3, M)."""
+    distances = np.empty(len(probes))
+    for i in range(len(probes)):
+        least = np.inf
+        for j in range(columns.shape[1]):
+            x, y = columns[0, j] - probes[i, 0], columns[1, j] - probes[i, 1]
+            least = min(least, x * x + y * y + (columns[2, j] - probes[i, 2]) ** 2)
+        distances[i] = np.sqrt(least)
+    return distances
 
 
 def _rounded(values: Floats) -> list[float]:

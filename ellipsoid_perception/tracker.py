@@ -6,23 +6,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ellipsoid_perception.calibration.file import Calibration, load_calibration
 from ellipsoid_perception.calibration.refiner import PoseRefiner
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.core.parameter_file import load_config
+from ellipsoid_perception.detection.clusters import find_clusters
 from ellipsoid_perception.detection.detector import Detector
-from ellipsoid_perception.detection.segmentation import find_unrecognised
+from ellipsoid_perception.detection.segmentation import find_unrecognised, segment_points
 from ellipsoid_perception.events.zones import ZoneMonitor
 from ellipsoid_perception.results import Event, Frame, TrackerStatus
 from ellipsoid_perception.scene.rig import Rig
 from ellipsoid_perception.scene.warm_up import warm_up_frames
 from ellipsoid_perception.sensors.cloud import Foreground
-from ellipsoid_perception.tracking.floor_choice import floor_under_people
 from ellipsoid_perception.tracking.manager import Confirmed, TrackManager
 
 logger = logging.getLogger(__name__)
@@ -51,7 +49,7 @@ class PeopleTracker:
         if calibration is not None and not isinstance(calibration, Calibration):
             calibration = load_calibration(calibration)
         self._calibration = calibration
-        self._rig = Rig(calibration, settings, floor_under_people)
+        self._rig = Rig(calibration, settings)
         self._refiner = PoseRefiner(self._rig.sensors)
         self._detector = Detector()
         self._tracks = TrackManager()
@@ -94,16 +92,21 @@ class PeopleTracker:
         sensors = self._rig.read(clouds, stamp_ns, poses or {})
         self._refiner.update(config)
         time, period = self._advance(stamp_ns, room_changed=self._rig.room is not last_room)
-        voxels = self._rig.room.fuse(sensors, config)
-        tracks.expire(time, period)
-        detections = self._detector.detect(voxels, time, config, lying=tracks.has_tentative_lying)
-        association = tracks.associate(detections, voxels, time, period, config)
-        segments = association.segment(voxels, detections.clusters, time)
-        observed = tracks.fit(association, segments, voxels, time, period, config)
+        room = self._rig.room
+        voxels = room.fuse(sensors, config)
+        tracks.predict(time, period)
+        readings = tracks.detect(self._detector, voxels, time, period, config)
+        candidates = tracks.associate(readings, config)
+        clusters = find_clusters(voxels.points, voxels.size)
+        segments = segment_points(voxels, clusters, [candidate.gate for candidate in candidates])
+        observed = tracks.fit(candidates, segments, voxels, time, config)
         confirmed = tracks.confirm(observed, voxels, time, config)
-        unrecognised = find_unrecognised(voxels, detections.clusters, confirmed.owned, config)
-        self._rig.room.learn(voxels, confirmed.owned, period, config)
-        return self._report(confirmed, voxels.points[unrecognised], stamp_ns, blind=not sensors)
+        unrecognised = room.to_world(
+            voxels.points[find_unrecognised(voxels, clusters, confirmed.owned)]
+        )
+        room.learn(voxels, confirmed.owned, period, config)
+        self._level_by_people(confirmed, stamp_ns)
+        return self._report(confirmed, unrecognised, stamp_ns, blind=not sensors)
 
     def status(self) -> TrackerStatus:
         states = {name: sensor.state for name, sensor in self._rig.sensors.items()}
@@ -142,7 +145,7 @@ class PeopleTracker:
 
     def warm_up(self) -> None:
         """Compile every kernel, or load it from the cache, so that no frame waits for that."""
-        stand_in = PeopleTracker()
+        stand_in = PeopleTracker(config={"min_confidence": 0.0})
         for index, (clouds, stamp_ns) in enumerate(warm_up_frames()):
             stand_in.reconfigure({"body_model": "head_body" if index % 4 == 3 else "six_part"})
             stand_in.update(clouds, stamp_ns).separation([0.0, 0.0, 0.0])
@@ -162,6 +165,14 @@ class PeopleTracker:
         self._time += period
         return self._time, period
 
+    def _level_by_people(self, confirmed: Confirmed, stamp_ns: int) -> None:
+        """Where a lone sensor's floor is in doubt, the surest person says where it is."""
+        seen = [track for track in confirmed.tracks if not track.unseen]
+        if surest := max(seen, key=lambda track: track.confidence.value, default=None):
+            moved = self._rig.level_by(surest.body.joints, surest.body.errors, stamp_ns)
+            if moved is not None:
+                self._tracks.rebase(moved)
+
     def _report(
         self, confirmed: Confirmed, unrecognised: Floats, stamp_ns: int, *, blind: bool
     ) -> Frame:
@@ -177,7 +188,7 @@ class PeopleTracker:
             people=people,
             events=tuple(events),
             zones=self._occupancy,
-            unrecognised=transform_points(world_from_level.astype(np.float32), unrecognised),
+            unrecognised=unrecognised,
             blind=blind,
             up=world_from_level[:3, 2],
         )

@@ -5,8 +5,13 @@ from functools import cache
 import numpy as np
 
 from ellipsoid_perception.calibration.file import Calibration
-from ellipsoid_perception.sensors.voxels import downsample
+from ellipsoid_perception.core.geometry import transform_points
+from ellipsoid_perception.simulation.actor import Actor
+from ellipsoid_perception.simulation.body import Body, Figure, Pose
 from ellipsoid_perception.simulation.camera import DepthCamera
+from ellipsoid_perception.simulation.meshes.human import random_human
+from ellipsoid_perception.simulation.meshes.raster import rasterise
+from ellipsoid_perception.simulation.performers import Dressed
 from ellipsoid_perception.simulation.rigs import look_at
 from ellipsoid_perception.simulation.solids import box, capsule, placed, rotation, union
 from ellipsoid_perception.tracker import PeopleTracker
@@ -54,21 +59,36 @@ def mannequin(x=0.0, y=0.0, heading=0.0, stature=1.75, lift=0.0, tilt=0.0):
     return union(parts).moved(placed(x, y, heading) @ tipped)
 
 
+def human(x=0.0, y=0.0, heading=0.0, seed=1, **angles):
+    """A realistic body's `Figure`, with the joint `angles` of a simulator's `Pose`."""
+    actor = Actor(Body(1.72), (x, y), -2.0, heading).move(Pose(**angles), 1.0)
+    return Dressed(actor, _human(seed)).figure(0.0)
+
+
+@cache
+def _human(seed):
+    return random_human(np.random.default_rng(seed), 1.72)
+
+
+def _depth(pose, things, behind=None):
+    """The exact depth of solids and realistic figures."""
+    camera_from_world = np.linalg.inv(pose)
+    solids = union(thing for thing in things if not isinstance(thing, Figure))
+    depth = CAMERA.depth(solids.moved(camera_from_world), behind)
+    for mesh in (thing.mesh for thing in things if isinstance(thing, Figure)):
+        vertices = transform_points(camera_from_world, mesh.vertices)
+        rasterise(vertices, mesh.faces, CAMERA.intrinsics, depth)
+    return depth
+
+
 def view(pose, *solids, room=ROOM, seed=0):
     """The noisy cloud (H, W, 3) of a camera at `pose`."""
-    depth = CAMERA.depth(union([room, *solids]).moved(np.linalg.inv(pose)))
-    return CAMERA.cloud(depth, np.random.default_rng(seed))
+    return CAMERA.cloud(_depth(pose, [room, *solids]), np.random.default_rng(seed))
 
 
 def in_world(cloud, pose):
     points = cloud[np.isfinite(cloud[..., 2])]
     return (points @ pose[:3, :3].T + pose[:3, 3]).astype(np.float32)
-
-
-def voxels_of(*solids):
-    """What both cameras see of `solids` alone, as the tracker's voxels in the world."""
-    clouds = [in_world(view(pose, room=union(solids)), pose) for pose in POSES.values()]
-    return np.concatenate([downsample(cloud, 0.03) for cloud in clouds])
 
 
 @cache
@@ -79,10 +99,7 @@ def _empty(name):
 def clouds(*solids, seed=0):
     rng = np.random.default_rng(seed)
     return {
-        name: CAMERA.cloud(
-            CAMERA.depth(union(solids).moved(np.linalg.inv(pose)), _empty(name)), rng
-        )
-        for name, pose in POSES.items()
+        name: CAMERA.cloud(_depth(pose, solids, _empty(name)), rng) for name, pose in POSES.items()
     }
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from benchmarks.accuracy import body, events, real, tracks
+from benchmarks.accuracy import actions, body, events, joints, people, real, tracks
 from benchmarks.real_data import data_folder
 from benchmarks.scoring import Effort
 from benchmarks.table import HEADER, Row
@@ -19,6 +19,10 @@ REAL = {
     "corridor": real.corridor_counts,
     "corridor_head_body": real.corridor_head_body,
     "corridor_alone": real.corridor_alone,
+    "corridor_fused": real.corridor_fused,
+    "people": people.people,
+    "actions": actions.actions,
+    "joints": joints.joints,
     "robot_cell": real.robot_cell,
     "single_frames": real.single_frames,
 }

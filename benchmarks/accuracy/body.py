@@ -8,8 +8,10 @@ import numpy as np
 
 from benchmarks.scoring import Effort, Step, due, head_of, misses, percentile
 from benchmarks.table import Row, limit_row
-from ellipsoid_perception.body.fit import TOLERANCE
-from ellipsoid_perception.tracking.track import Track
+from ellipsoid_perception.body import models
+from ellipsoid_perception.body.jointed import TOLERANCE, JointedBody, fit_cold, fit_warm
+from ellipsoid_perception.body.stacked import StackedBody, fit_stacked
+from ellipsoid_perception.tracking import track
 
 _STATURES = (1.5, 1.95)
 _CAMERA_RATE = 30.0  # Hz
@@ -45,14 +47,14 @@ def distance(effort: Effort) -> list[Row]:
             probes = np.add(_PROBES, (*seen.truth.position[:2], 0))
             reported = seen.person.distance_to(probes) if seen.person else np.inf
             errors.append(1000 * (reported - seen.truth.distance_to(probes)))
-            if errors[-1].max() > 80:
+            if errors[-1].max() > 40:
                 height = probes[errors[-1].argmax(), 2]
                 faults.append(f"{step}: {errors[-1].max():.0f} mm too far, {height} m high")
         median, worst = percentile(np.abs(errors), 50), percentile(errors, 99)
         rows += [
             limit_row(f"{name}: `distance_to`, median error", median, 50, "mm"),
             limit_row(
-                f"{name}: `distance_to` overstated, 99th percentile", worst, 80, "mm", faults
+                f"{name}: `distance_to` overstated, 99th percentile", worst, 40, "mm", faults
             ),
         ]
     return rows
@@ -95,18 +97,35 @@ def warm_start(effort: Effort) -> list[Row]:
 
 
 def _warm_against_cold(effort: Effort, title: str) -> list[Row]:
-    pairs, update = [], Track.update
+    """For `head_body`, the steps are those of the jointed fit and of its own together."""
+    pairs, colds = [], []
 
-    def with_cold_fit(
-        track: Track, observation: Any, time: float, period: float, config: Any
-    ) -> None:
-        update(track, observation, time, period, config)
-        fits = track.body, observation.fit_from_scratch(track.stature, config)
-        pairs.append([(fit.iterations, fit.log_likelihood) for fit in fits])
+    def jointed(*arguments: Any) -> JointedBody:
+        warm = fit_warm(*arguments)
+        colds.clear()
+        if len(arguments[1].joints):  # a cold fit starts from the network's votes
+            colds.append(fit_cold(*arguments[:4]))
+            pairs.append([[fit.iterations, fit.log_likelihood] for fit in (warm, *colds)])
+        return warm
 
-    with patch.object(Track, "update", with_cold_fit):
+    def stacked(sample: Any, joints: Any, stature: float, config: Any, last: Any) -> StackedBody:
+        warm = fit_stacked(sample, joints, stature, config, last)
+        if colds:
+            cold = fit_stacked(sample, colds[0].joints, colds[0].stature, config, None)
+            for row, body in zip(pairs[-1], (warm, cold), strict=True):
+                row[:] = row[0] + body.fit.n_iter, body.fit.log_likelihood
+        return warm
+
+    with patch.object(models, "fit_stacked", stacked), patch.object(track, "fit_warm", jointed):
         for seed in effort.seeds(2):
-            effort.play("walk", seed, np.arange(0, 9, 1 / _CAMERA_RATE).tolist())
+            effort.play(
+                "walk",
+                seed,
+                [
+                    *np.arange(0, 2.5, 0.2),
+                    *np.arange(2.5, 6 if effort.quick else 9, 1 / _CAMERA_RATE),
+                ],
+            )
     (warm, warm_fit), (cold, cold_fit) = np.mean(pairs, axis=0)
     steps, fits = f"{warm:.1f} against {cold:.1f}", f"{warm_fit:.3f} against {cold_fit:.3f}"
     return [

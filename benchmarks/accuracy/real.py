@@ -7,6 +7,8 @@ import numpy as np
 from benchmarks import real_data
 from benchmarks.scoring import Effort, head_of
 from benchmarks.table import Row, fault_row, share_row
+from ellipsoid_perception.calibration.file import load_calibration
+from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.results import Person
 from ellipsoid_perception.tracker import PeopleTracker
 
@@ -24,10 +26,7 @@ _Result = tuple[int, int | None, tuple[Person, ...]]  # frame number, labelled c
 def corridor_counts(data: Path, effort: Effort) -> list[Row]:
     """The whole corridor."""
     results = _track_corridor(data, real_data.CORRIDOR_FRAMES, effort)
-    labelled = [result for result in results if result[1] is not None]
-    wrong = [_describe(*result) for result in labelled if len(result[2]) != result[1]]
-    counts = share_row("corridor: count right, labelled frames", wrong, len(labelled), 0.92)
-    return [counts, *_head_and_legs("corridor", results)]
+    return [_counts("corridor", results, 0.92), *_head_and_legs("corridor", results)]
 
 
 def corridor_head_body(data: Path, effort: Effort) -> list[Row]:
@@ -39,14 +38,25 @@ def corridor_head_body(data: Path, effort: Effort) -> list[Row]:
 
 def corridor_alone(data: Path, effort: Effort) -> list[Row]:
     """Each labelled frame by itself: no background, no history, and walls within arm's reach."""
-    calibration, right, extra, frames = real_data.corridor_calibration(data), 0, 0, 0
+    calibration, results = real_data.corridor_calibration(data), []
     for sample in real_data.corridor(data):
         if sample.people is not None:
-            found = len(PeopleTracker(calibration, effort.settings).update(sample.clouds, 0).people)
-            right, extra = right + (found == sample.people), extra + (found > sample.people)
-            frames += 1
-    case = "corridor, each frame alone with no background: count right; too high"
-    return [Row(case, f"{right}; {extra} of {frames}")]
+            frame = PeopleTracker(calibration, effort.settings).update(sample.clouds, 0)
+            results.append((sample.number, sample.people, frame.people))
+    return [_counts("corridor, each frame alone with no background", results, 0.9)]
+
+
+def corridor_fused(data: Path, effort: Effort) -> list[Row]:
+    """Both cameras' points as one cloud in the world frame, with no calibration."""
+    poses = load_calibration(real_data.corridor_calibration(data)).poses
+    tracker, results = PeopleTracker(config=effort.settings), []
+    for sample in real_data.corridor(data):
+        clouds = [
+            transform_points(poses[name], xyz.reshape(-1, 3)) for name, xyz in sample.clouds.items()
+        ]
+        frame = tracker.update({"world": np.concatenate(clouds)}, sample.stamp_ns)
+        results.append((sample.number, sample.people, frame.people))
+    return [_counts("corridor as one fused cloud", results, 0.95)]
 
 
 def robot_cell(data: Path, effort: Effort) -> list[Row]:
@@ -123,6 +133,12 @@ def _track_corridor(data: Path, numbers: tuple[int, ...], effort: Effort) -> lis
         results.append((sample.number, sample.people, frame.people))
         tracker.wait_for_refinement()
     return results
+
+
+def _counts(title: str, results: list[_Result], least: float) -> Row:
+    labelled = [result for result in results if result[1] is not None]
+    wrong = [_describe(*result) for result in labelled if len(result[2]) != result[1]]
+    return share_row(f"{title}: count right, labelled frames", wrong, len(labelled), least)
 
 
 def _head_and_legs(title: str, results: list[_Result]) -> list[Row]:

@@ -1,174 +1,143 @@
-"""Where a person's parts are expected: a head, and bones laid through the points from there.
+"""The jointed body: its sizes, the links of its kinematic tree, and the ellipsoids hung on it.
 
-EM only polishes: a thin shell that misses its points by a few centimetres never finds them. So
-each frame the bones are first drawn to the points, hinged at neck, shoulders and hips, and the
-priors of the mixture are set around them.
+A pose is given in natural coordinates, as the places of the joints, and the links hold the tree
+together. Unlike angles, these have no singularity, and the network's votes are linear in them.
+The figures are least-squares fits to the simulator's dressed bodies, for a stature of 1.7 m.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
+from ellipsoid_perception.core.anatomy import (
+    ANKLES,
+    ELBOWS,
+    HEAD,
+    HIPS,
+    JOINTS,
+    KNEES,
+    NECK,
+    PELVIS,
+    SEGMENTS,
+    SHOULDERS,
+    WRISTS,
+)
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
-from ellipsoid_perception.core.vectors import (
-    UP,
-    Vector,
-    across,
-    cross,
-    dot,
-    get,
-    minus,
-    norm,
-    plus,
-    put,
-    segment_distance,
-    unit,
+from ellipsoid_perception.core.vectors import across, cross, get, minus, norm, plus, put, unit
+
+# Each size's usual value, its power of the stature, and its spread at a given stature, as a share.
+# The first eight are lengths in metres, and the girths are factors. A body holds their logarithms.
+_SIZES = {
+    "neck": (0.145, 0.64, 0.08),
+    "spine": (0.563, 1.03, 0.03),
+    "shoulders": (0.353, 1.06, 0.07),
+    "hips": (0.210, 1.10, 0.07),
+    "upper_arm": (0.255, 0.99, 0.08),
+    "forearm": (0.240, 0.93, 0.05),
+    "thigh": (0.400, 1.00, 0.04),
+    "shin": (0.420, 1.16, 0.04),
+    "head_girth": (1.0, 0.45, 0.05),
+    "trunk_girth": (1.0, 0.90, 0.12),
+    "limb_girth": (1.0, 0.90, 0.12),
+}
+SIZES = {name: index for index, name in enumerate(_SIZES)}
+_USUAL_STATURE, _STATURE_SPREAD = 1.7, 0.13
+_usual, _powers, _spreads = np.array(list(_SIZES.values())).T
+USUAL_SIZES = np.log(_usual)
+SIZE_PRECISION = np.linalg.inv(
+    np.outer(_powers, _powers) * _STATURE_SPREAD**2 + np.diag(_spreads**2)
+)
+_UPRIGHT = [SIZES[name] for name in ("neck", "spine", "thigh", "shin")]
+
+PARENTS = np.array([NECK, PELVIS, -1, *[NECK, 3, 4, PELVIS, 6, 7], *[NECK, 9, 10, PELVIS, 12, 13]])
+
+
+def _both(*rows: tuple) -> list[list]:
+    """Each row once for the left and once for the right, which picks from the pairs in it."""
+    return [[v[side] if isinstance(v, list) else v for v in row] for side in (0, 1) for row in rows]
+
+
+# Two joints, the size and the multiple of it that lies between them, and its slack in metres.
+LINKS = np.array(
+    [
+        (HEAD, NECK, SIZES["neck"], 1, 0.012),
+        (NECK, PELVIS, SIZES["spine"], 1, 0.02),
+        (*SHOULDERS, SIZES["shoulders"], 1, 0.02),
+        (*HIPS, SIZES["hips"], 1, 0.006),
+        *_both(
+            (NECK, SHOULDERS, SIZES["shoulders"], 0.56, 0.015),
+            (NECK, HIPS, SIZES["spine"], 1.017, 0.025),
+            (PELVIS, SHOULDERS, SIZES["spine"], 0.9, 0.035),
+            (SHOULDERS, ELBOWS, SIZES["upper_arm"], 1, 0.01),
+            (ELBOWS, WRISTS, SIZES["forearm"], 1, 0.01),
+            (HIPS, KNEES, SIZES["thigh"], 1, 0.01),
+            (KNEES, ANKLES, SIZES["shin"], 1, 0.01),
+        ),
+    ]
+)
+# The same for joint limits: the least distance to which an elbow, a knee or the neck can fold.
+LIMITS = np.array(
+    [
+        (HEAD, PELVIS, SIZES["spine"], 1.08, 0.02),
+        *_both(
+            (SHOULDERS, WRISTS, SIZES["upper_arm"], 0.45, 0.02),
+            (HIPS, ANKLES, SIZES["thigh"], 0.4, 0.02),
+            (NECK, KNEES, SIZES["spine"], 0.4, 0.03),
+        ),
+    ]
 )
 
-HEAD, TRUNK, ARMS, LEGS = 0, 1, 2, 4  # the index of a part, or of the first of a pair
-
-# Lengths as shares of stature. The first three are measured down from the head's centre.
-_TO_SHOULDERS, TO_TRUNK, TO_HIPS = 0.125, 0.27, 0.43
-_HALF_SHOULDERS, _HALF_HIPS = 0.11, 0.05
-_ARM, _LEG = 0.43, 0.5
-_LIMB_RADIUS = (0.03, 0.03, 0.045, 0.045)
-_TORSO_RADIUS = 0.075
-_SHORTEST_LIMB = 0.7  # of its length, from root to tip, when it is bent or partly hidden
-_CROSSED = 0.06  # m; a pair of limbs crossed by more has probably been mixed up
-STANDING_HIPS = 0.44  # with hips above this the legs are straight, however far the trunk bends
-_REST_PULL = 0.25  # the pull of a limb's resting direction; a limb in full view has about 15
-
-
-@dataclass(frozen=True, eq=False)
-class Skeleton:
-    """Each part's bone from `roots` to `tips` (K, 3), and the unit vector `lateral` (1, 3).
-
-    Part 0 is the head, from chin to crown. `lateral` runs from one shoulder to the other.
-    """
-
-    roots: Floats
-    tips: Floats
-    lateral: Floats
-
-    def moved(self, shift: Floats) -> "Skeleton":
-        return Skeleton(self.roots + shift, self.tips + shift, self.lateral)
+# A segment's z runs from one joint to another, its y from a right joint to a left one, and its x
+# is y × z. Its girth's size scales its offset along x and its semi-axes along x and y, in metres.
+# Its centre and its semi-axis along z are in lengths of the bone. Then its σ and its weight.
+_HEAD, _TRUNK, _LIMB = (SIZES[f"{name}_girth"] for name in ("head", "trunk", "limb"))
+_SHELLS = [
+    (NECK, HEAD, *SHOULDERS, _HEAD, 0.0, 0.096, 0.086, 1.0, 0.80, 0.14, 0.08),
+    (PELVIS, NECK, *SHOULDERS, _TRUNK, 0.008, 0.130, 0.175, 0.66, 0.40, 0.16, 0.20),
+    (PELVIS, NECK, *HIPS, _TRUNK, 0.015, 0.140, 0.178, 0.19, 0.38, 0.16, 0.17),
+    *(
+        (start, end, *pair, *rest)
+        for start, end, pair, *rest in _both(
+            (SHOULDERS, ELBOWS, tuple(SHOULDERS), _LIMB, 0, 0.055, 0.055, 0.42, 0.68, 0.25, 0.045),
+            (ELBOWS, WRISTS, tuple(SHOULDERS), _LIMB, 0, 0.042, 0.042, 0.72, 0.90, 0.33, 0.045),
+            (HIPS, KNEES, tuple(HIPS), _LIMB, -0.008, 0.092, 0.088, 0.42, 0.68, 0.20, 0.105),
+            (KNEES, ANKLES, tuple(HIPS), _LIMB, -0.006, 0.070, 0.062, 0.52, 0.66, 0.30, 0.08),
+        )
+    ),
+]
+SHELL_JOINTS = np.array([row[:5] for row in _SHELLS])
+SHELLS = np.array([row[5:] for row in _SHELLS], np.float64)
+OFFSET, DEEP, WIDE, CENTRE, LONG, SIGMA, WEIGHT = range(7)
+JOINT_COUNT, SEGMENT_COUNT = len(JOINTS), len(SEGMENTS)
 
 
-@kernel
-def head_radius(stature: float) -> float:
-    """Half the height of a head. A child's is nearly an adult's."""
-    return 0.068 + 0.026 * stature
+def stature_of(sizes: Floats) -> float:
+    """The standing height of a body with these `sizes`."""
+    return float(_USUAL_STATURE * np.exp(sizes[_UPRIGHT]).sum() / _usual[_UPRIGHT].sum())
 
 
 @inner_kernel
-def lay_head(
-    points: Floats, weights: Floats, head: Vector, axis: Vector, stature: float, bones: tuple
-) -> Vector:
-    """Lay the head's bone, and turn `lateral` toward the width of the chest, which it returns."""
-    roots, tips, laterals = bones
-    put(roots, HEAD, plus(head, -head_radius(stature), axis))
-    put(tips, HEAD, plus(head, head_radius(stature), axis))
-    lateral = across(get(laterals, 0), axis)
-    forward = cross(axis, lateral)
-    mass, x, y, xx, xy, yy = 1e-9, 0.0, 0.0, 0.0, 0.0, 0.0
-    for i in range(len(points)):
-        offset = minus(get(points, i), head)
-        u, v, w = dot(offset, lateral), dot(offset, forward), weights[i]
-        if 0.1 < -dot(offset, axis) / stature < TO_TRUNK and u * u + v * v < (0.2 * stature) ** 2:
-            mass, x, y = mass + w, x + w * u, y + w * v
-            xx, xy, yy = xx + w * u * u, xy + w * u * v, yy + w * v * v
-    xx, xy, yy = xx - x * x / mass, xy - x * y / mass, yy - y * y / mass
-    turn = 0.5 * np.arctan2(2 * xy, xx - yy + 0.15 * (xx + yy))  # a round chest turns nothing
-    lateral = unit(plus(lateral, np.tan(min(max(turn, -1.5), 1.5)), forward))
-    put(laterals, 0, lateral)
-    return lateral
+def place_shells(
+    joints: Floats, sizes: Floats, centres: Floats, axes: Floats, radii: Floats
+) -> None:
+    """Write each segment's centre (K, 3), its unit axes as rows (3 K, 3), and semi-axes (K, 3)."""
+    for k in range(SEGMENT_COUNT):
+        start = get(joints, SHELL_JOINTS[k, 0])
+        bone = minus(get(joints, SHELL_JOINTS[k, 1]), start)
+        z = unit(bone)
+        y = across(minus(get(joints, SHELL_JOINTS[k, 2]), get(joints, SHELL_JOINTS[k, 3])), z)
+        x, girth = cross(y, z), np.exp(sizes[SHELL_JOINTS[k, 4]])
+        put(centres, k, plus(plus(start, SHELLS[k, CENTRE], bone), girth * SHELLS[k, OFFSET], x))
+        put(axes, 3 * k, x)
+        put(axes, 3 * k + 1, y)
+        put(axes, 3 * k + 2, z)
+        length = 0.145 * girth if k == HEAD else max(norm(bone), 0.05)
+        put(radii, k, (girth * SHELLS[k, DEEP], girth * SHELLS[k, WIDE], length * SHELLS[k, LONG]))
 
 
 @kernel
-def lay_limbs(
-    points: Floats, weights: Floats, head: Vector, trunk: Vector, stature: float, bones: tuple
-) -> None:
-    """Lay head, torso, arms and legs, moving `bones` (roots, tips, lateral) in place."""
-    roots, tips, _ = bones
-    axis = unit(minus(head, trunk))
-    lateral = lay_head(points, weights, head, axis, stature, bones)
-    shoulders = plus(head, -_TO_SHOULDERS * stature, axis)
-    hips = plus(head, -TO_HIPS * stature, axis)
-    put(roots, TRUNK, hips)
-    put(tips, TRUNK, shoulders)
-    for limb in range(4):
-        side = (1.0 - 2.0 * (limb % 2)) * stature
-        if limb < 2:
-            put(roots, 2 + limb, plus(shoulders, side * _HALF_SHOULDERS, lateral))
-        else:
-            put(roots, 2 + limb, plus(hips, side * _HALF_HIPS, lateral))
-
-    for left in (2, 4):
-        if dot(minus(get(tips, left), get(tips, left + 1)), lateral) < -_CROSSED:
-            tip = get(tips, left)
-            put(tips, left, get(tips, left + 1))
-            put(tips, left + 1, tip)
-
-    pulls, reaches = np.zeros((4, 3)), np.zeros((4, 2))
-    for i in range(len(points)):
-        point = get(points, i)
-        limb = _nearest_limb(point, head, stature, roots, tips)
-        if limb >= 0:
-            offset = minus(point, get(roots, 2 + limb))
-            length = norm(offset)
-            put(pulls, limb, plus(get(pulls, limb), 4 * weights[i] * length, offset))
-            reaches[limb, 1] = max(reaches[limb, 1], min(reaches[limb, 0], length))
-            reaches[limb, 0] = max(reaches[limb, 0], length)
-
-    for limb in range(4):
-        root, full = get(roots, 2 + limb), (_ARM if limb < 2 else _LEG) * stature
-        rest = UP if root[2] > _SHORTEST_LIMB * full else axis  # hanging, or lying along the body
-        rest = plus(unit(minus(get(tips, 2 + limb), root)), -1.0, rest)
-        direction = unit(plus(get(pulls, limb), _REST_PULL, rest))
-        length = max(reaches[limb, 1], _SHORTEST_LIMB * full)
-        if limb >= 2 and direction[2] < -0.9:  # upright legs reach the floor, seen or not
-            length = max(length, full)
-        tip = plus(root, length, direction)
-        put(tips, 2 + limb, (tip[0], tip[1], max(tip[2], 0.0)))
-
-
-@inner_kernel
-def _nearest_limb(point: Vector, head: Vector, stature: float, roots: Floats, tips: Floats) -> int:
-    """The limb, 0 to 3, that can reach `point` and is nearer to it than any other part; or -1."""
-    best = segment_distance(point, get(roots, TRUNK), get(tips, TRUNK)) - _TORSO_RADIUS * stature
-    best = min(best, norm(minus(point, head)) - head_radius(stature))
-    nearest = -1
-    for limb in range(4):
-        root = get(roots, 2 + limb)
-        offset = minus(point, root)
-        if limb >= 2 and root[2] > STANDING_HIPS * stature and offset[2] > -0.6 * norm(offset):
-            continue  # the legs of someone who stands are below them
-        if norm(offset) < 1.2 * (_ARM if limb < 2 else _LEG) * stature:
-            gap = segment_distance(point, root, get(tips, 2 + limb)) - _LIMB_RADIUS[limb] * stature
-            if gap < best:
-                best, nearest = gap, limb
-    return nearest
-
-
-@kernel
-def lay_stack(
-    points: Floats, weights: Floats, head: Vector, trunk: Vector, stature: float, bones: tuple
-) -> None:
-    """Lay the head, and the other bones end to end from the neck to the body's far end.
-
-    The span is taken from all the points, or one body ellipsoid would shrink onto the torso.
-    """
-    roots, tips, _ = bones
-    axis = unit(minus(head, trunk))
-    lay_head(points, weights, head, axis, stature, bones)
-    neck, farthest, length = get(roots, HEAD), 0.0, 0.3 * stature
-    for i in range(len(points)):
-        depth = dot(minus(neck, get(points, i)), axis)
-        farthest, length = max(farthest, depth), max(length, min(farthest, depth))
-    if axis[2] > 0.9:  # an upright body reaches the floor, seen or not
-        length = max(length, min(neck[2], stature))
-    for part in range(1, len(roots)):
-        step = length / (len(roots) - 1)
-        put(tips, part, plus(neck, -(part - 1) * step, axis))
-        put(roots, part, plus(neck, -part * step, axis))
+def shells(joints: Floats, sizes: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each segment's centre (K, 3), its unit axes as rows (3 K, 3), and its semi-axes (K, 3)."""
+    centres, radii = np.empty((SEGMENT_COUNT, 3)), np.empty((SEGMENT_COUNT, 3))
+    axes = np.empty((3 * SEGMENT_COUNT, 3))
+    place_shells(joints, sizes, centres, axes, radii)
+    return centres, axes, radii

@@ -17,6 +17,14 @@ _SLACK = 0.15
 _SWEEPS = 4
 
 
+def follow_joints(shown: Floats, joints: Floats, errors: Floats, elapsed: float) -> Floats:
+    """The `shown` joints, `elapsed` seconds on toward `joints`: at once where they moved far."""
+    steps = joints - shown
+    clear = np.linalg.norm(steps, axis=1) / np.maximum(errors, _MOTION)
+    gains = np.minimum(1.0 - np.exp(-elapsed / _CALM_TIME) + clear**3, 1.0)
+    return shown + gains[:, None] * steps
+
+
 class Smoother:
     """Follows one person's components. `orientations` (K, 4) are continuous unit quaternions."""
 

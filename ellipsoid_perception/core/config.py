@@ -186,8 +186,8 @@ class Config:
     max_people: int = _setting(32, "Most people tracked at once.", bounds=(1, 256))
     body_model: str = _setting(
         "six_part",
-        "Head, torso and four limbs; the paper's head and body; or unnamed parts.",
-        choices=("six_part", "head_body", "free"),
+        "Head, torso and four limbs; eleven segments; the paper's head and body; or unnamed parts.",
+        choices=("six_part", "jointed", "head_body", "free"),
     )
     components: int = _setting(2, "Ellipsoids per person in the free model.", bounds=(1, 12))
     method: str = _setting(

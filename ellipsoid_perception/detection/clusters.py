@@ -1,4 +1,4 @@
-"""Connected clusters of points, and the peaks that may be heads."""
+"""Connected clusters of points."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -17,21 +17,16 @@ _STEPS = np.array([x * STEP_X + y * STEP_Y + z for x, y, z in product((-1, 0, 1)
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    """`labels` (N,) numbers each point's cluster from 0 to `count`, and is -1 for a speck.
-
-    `peaks` indexes the points that are the highest of their surroundings, highest first.
-    """
+    """`labels` (N,) numbers each point's cluster from 0 to `count`, and is -1 for a speck."""
 
     labels: Ints
     count: int
-    peaks: Ints
 
 
 def find_clusters(points: Floats, voxel_size: float) -> Clusters:
-    """Cluster voxel centroids (N, 3), float32, with z up."""
+    """Cluster voxel centroids (N, 3), float32."""
     cell_of, keys, table = number_cells(points, max(CELL, 1.5 * voxel_size))
-    labels, count, peaks = _connect(points, cell_of, keys, table, _SPECK_AREA / voxel_size**2)
-    return Clusters(labels, count, peaks[np.argsort(-points[peaks, 2], kind="stable")])
+    return Clusters(*_connect(cell_of, keys, table, _SPECK_AREA / voxel_size**2))
 
 
 @inner_kernel
@@ -43,32 +38,23 @@ def _root(parents: Ints, cell: int) -> int:
 
 
 @kernel
-def _connect(
-    points: Floats, cell_of: Ints, keys: Ints, table: Ints, min_points: float
-) -> tuple[Ints, int, Ints]:
+def _connect(cell_of: Ints, keys: Ints, table: Ints, min_points: float) -> tuple[Ints, int]:
     """Union-find over the 26 neighbours of each cell, each pair visited once."""
     cells = len(keys)
-    highest = np.full(cells, -1, np.int32)
-    for i in range(len(points)):
-        if highest[cell_of[i]] < 0 or points[i, 2] > points[highest[cell_of[i]], 2]:
-            highest[cell_of[i]] = i
-    parents, overtopped = np.arange(cells), np.zeros(cells, np.bool_)
-    neighbours = np.empty(len(_STEPS), np.int32)
+    parents, neighbours = np.arange(cells), np.empty(len(_STEPS), np.int32)
     for cell in range(cells):
         occupied = 0
         for step in _STEPS:  # without a branch, since a surface's neighbours are hard to predict
             neighbours[occupied] = table[find_slot(table, keys, keys[cell] + step)]
             occupied += neighbours[occupied] >= 0
-        root, top = _root(parents, cell), points[highest[cell], 2]
+        root = _root(parents, cell)
         for n in range(occupied):
-            other = neighbours[n]
-            parents[_root(parents, other)] = root
-            overtopped[cell if top < points[highest[other], 2] else other] = True
+            parents[_root(parents, neighbours[n])] = root
 
     sizes, label_of = np.zeros(cells, np.int32), np.full(cells, -1, np.int32)
-    for i in range(len(points)):
+    for i in range(len(cell_of)):
         sizes[_root(parents, cell_of[i])] += 1
-    count, found, peaks = 0, 0, np.empty(cells, np.int32)
+    count = 0
     for cell in range(cells):
         root = _root(parents, cell)
         if sizes[root] < min_points:
@@ -77,10 +63,7 @@ def _connect(
             label_of[root] = count
             count += 1
         label_of[cell] = label_of[root]
-        if not overtopped[cell]:
-            peaks[found] = highest[cell]
-            found += 1
-    labels = np.empty(len(points), np.int32)
-    for i in range(len(points)):
+    labels = np.empty(len(cell_of), np.int32)
+    for i in range(len(cell_of)):
         labels[i] = label_of[cell_of[i]]
-    return labels, count, peaks[:found]
+    return labels, count

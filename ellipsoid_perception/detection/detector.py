@@ -1,33 +1,186 @@
-"""From one frame's voxels to the heads that may be people's."""
+"""From one frame's voxels to readings of the people in them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
 
-from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.detection.clusters import Clusters, find_clusters
-from ellipsoid_perception.detection.heads import Head, find_heads, find_lying_heads
+import numpy as np
+
+from ellipsoid_perception.core.arrays import Floats, Mask
+from ellipsoid_perception.detection.network import shipped_network
+from ellipsoid_perception.detection.reading import OTHER_PERSON, Reading, read
+from ellipsoid_perception.detection.search import Proposal, search
+from ellipsoid_perception.detection.views import CROP_BEFORE, body_axis, view_axes
 from ellipsoid_perception.scene.room import Voxels
 
-_LYING_PERIOD = 0.5  # s between looks for somebody who is first seen lying
+PLAUSIBLE = -3.0  # the score from which a reading is followed up; `confidence` judges it
+_LEAST_AREA = 0.05  # m² of voxels that are worth a search, or a reading
+_FOREGROUND_PERIOD, _SCENE_PERIOD = 0.12, 0.3  # s between searches of one sensor's voxels
+_MOST_REFUSALS = 5  # proposals read in vain, after which weaker ones are passed over
+_MOST_READINGS = 40  # from one search
+_LONG_AGO = 0.5  # s since the last search, after which the next one tries every view
+_STEEP = 0.8  # cosine, above which two directions are much the same
+_UP = np.array([0.0, 0.0, 1.0])
+
+# A fused cloud has no viewpoint. It is searched in squares, from virtual cameras around each.
+_SQUARE, _OVERLAP, _STAND_OFF = 5.0, 0.7, 5.5  # m
+_SEARCH_PITCH, _CROP_PITCH = math.radians(35), math.radians(20)
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_BODY_RADIUS = 0.4  # m
 
 
 @dataclass(frozen=True, eq=False)
-class Detections:
-    """The possible `heads`, and the connected `clusters` of the voxels."""
+class Target:
+    """Where in the voxels of one `source` a person is expected, and their body's `axis`."""
 
-    heads: list[Head]
-    clusters: Clusters
+    source: int
+    anchor: Floats
+    axis: Floats
 
 
 class Detector:
-    def __init__(self) -> None:
-        self._looked_down = -math.inf
+    """Raises `WeightsError` at once if the networks cannot be loaded."""
 
-    def detect(self, voxels: Voxels, time: float, config: Config, *, lying: bool) -> Detections:
-        """Find upright heads. Lying ones are looked for now and then, or at once if `lying`."""
-        clusters = find_clusters(voxels.points, config.voxel_size)
-        heads = find_heads(voxels.points, voxels.sources, voxels.origins, clusters, config)
-        if lying or time - self._looked_down >= _LYING_PERIOD:
-            self._looked_down = time
-            heads += find_lying_heads(voxels.points, clusters, config)
-        return Detections(heads, clusters)
+    def __init__(self) -> None:
+        for name in ("search", "body"):
+            shipped_network(name)
+        self._searched: dict[str, float] = {}
+        self._heading = 0.0  # of the last virtual camera; the next looks from another side
+
+    def follow(self, voxels: Voxels, targets: Sequence[Target]) -> list[Reading]:
+        """A reading of each of the `targets`."""
+        return [self._read(voxels, t.source, t.anchor, t.axis) for t in targets]
+
+    def due(self, voxels: Voxels, time: float) -> list[int]:
+        """The sources whose voxels have not been searched for a while."""
+        periods = np.where(voxels.subtracted, _FOREGROUND_PERIOD, _SCENE_PERIOD) - 1e-6
+        return [
+            source
+            for source, name in enumerate(voxels.names)
+            if time - self._searched.get(name, -math.inf) >= periods[source]
+        ]
+
+    def search(self, voxels: Voxels, source: int, wanted: Mask, time: float) -> list[Reading]:
+        """Readings of whoever is among the `wanted` (N,) voxels of one `source`."""
+        span = voxels.span(source)
+        points, wanted = voxels.points[span], wanted[span].copy()
+        if np.count_nonzero(wanted) * voxels.size**2 < _LEAST_AREA:
+            return []
+        elapsed = time - self._searched.get(voxels.names[source], -math.inf)
+        self._searched[voxels.names[source]] = time
+        proposals = [
+            (proposal, axes[2])
+            for drawn, framed, origin, axes in self._views(voxels, source, points, wanted, elapsed)
+            for proposal in search(drawn, framed, origin, axes, voxels.size)
+        ]
+        proposals.sort(key=lambda pair: pair[0].strength)
+        readings: list[Reading] = []
+        refusals = 0
+        while proposals and refusals < _MOST_REFUSALS and len(readings) < _MOST_READINGS:
+            proposal, forward = proposals.pop()
+            gaps = np.abs(points - proposal.anchor.astype(np.float32)).max(axis=1)
+            if (
+                not wanted[gaps < _BODY_RADIUS / 2].any()
+                or wanted[gaps < gaps.min() + 0.06].mean() < 0.5
+            ):
+                continue  # explained, by a track or by a stronger proposal
+            reading = self._verify(voxels, source, proposal, forward)
+            refusals += reading is None or reading.score < 0
+            if reading is not None:
+                readings.append(reading)
+                if reading.score > 0 and wanted[reading.own - span.start].mean() > 0.5:
+                    wanted[reading.own - span.start] = False
+                    if neighbour := _neighbour(reading, voxels):
+                        proposals.append((neighbour, forward))
+        return readings
+
+    def _verify(
+        self, voxels: Voxels, source: int, proposal: Proposal, forward: Floats
+    ) -> Reading | None:
+        """Read a proposal, and again with the crop centred and upright on what was read."""
+        first = self._read(voxels, source, proposal.anchor, proposal.axis, forward)
+        if not is_plausible(first, voxels):
+            return None
+        second = self._read(voxels, source, first.anchor, body_axis(first.joints))
+        best = second if second.score > first.score - 2 else first
+        best = replace(best, score=(first.score + second.score) / 2, strength=proposal.strength)
+        return best if is_plausible(best, voxels) else None
+
+    def _read(
+        self, voxels: Voxels, source: int, anchor: Floats, axis: Floats, side: Floats | None = None
+    ) -> Reading:
+        span, origin = voxels.span(source), voxels.origins[source]
+        points = voxels.points[span]
+        if np.isfinite(origin[0]):
+            forward = anchor - origin + 1e-9
+        else:
+            forward = self._clearest_side(points, anchor, side)
+        return read(points, span.start, source, anchor, forward, axis, voxels.size)
+
+    def _views(
+        self, voxels: Voxels, source: int, points: Floats, wanted: Mask, elapsed: float
+    ) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+        """For each camera: the points to draw, those to frame, its origin and its axes."""
+        framed, origin = points if wanted.all() else points[wanted], voxels.origins[source]
+        if np.isfinite(origin[0]):
+            rays = framed[:: len(framed) // 200 + 1] - origin
+            forward = (rays / (np.linalg.norm(rays, axis=1, keepdims=True) + 1e-9)).sum(axis=0)
+            rolls: list[Floats] = []
+            for up in (
+                voxels.ups if elapsed > _LONG_AGO or voxels.subtracted[source] else voxels.ups[:1]
+            ):
+                axes = view_axes(forward + 1e-9, up)
+                if not rolls or (
+                    abs(axes[2] @ up) < _STEEP and np.dot(rolls, axes[1]).max() < _STEEP
+                ):
+                    rolls.append(axes[1])
+                    yield points, framed, origin, axes
+            return
+        low, high = np.quantile(framed, [0.002, 0.998], axis=0)
+        counts = np.ceil((high - low + 1e-3) / _SQUARE).clip(1, (8, 8, 1)).astype(int)
+        side = (high - low) / counts
+        for square in product(*map(range, counts)):
+            centre = low + (np.array(square) + 0.5) * side
+            inside = (np.abs(points - centre)[:, :2] < side[:2] / 2 + _OVERLAP).all(axis=1)
+            if np.count_nonzero(inside & wanted) * voxels.size**2 < _LEAST_AREA:
+                continue
+            # In a quick stream, the next searches make up the round.
+            sides = [self._next_side(_SEARCH_PITCH) for _ in range(5 if elapsed > _LONG_AGO else 2)]
+            for forward in [*sides, -_UP] if elapsed > _LONG_AGO else sides:
+                origin = centre - _STAND_OFF * forward
+                yield points[inside], points[inside & wanted], origin, view_axes(forward, _UP)
+
+    def _next_side(self, pitch: float) -> Floats:
+        self._heading += _GOLDEN_ANGLE
+        level = math.cos(pitch)
+        return np.array(
+            [level * math.cos(self._heading), level * math.sin(self._heading), -math.sin(pitch)]
+        )
+
+    def _clearest_side(self, points: Floats, anchor: Floats, first: Floats | None) -> Floats:
+        """Of several directions to look in, the first in which little hides the `anchor`."""
+        others = [self._next_side(_CROP_PITCH) for _ in range(7)]
+        sides = np.array(others if first is None else [first, *others])
+        offsets = points - anchor.astype(np.float32)
+        squares = np.einsum("ni,ni->n", offsets, offsets)
+        around = (squares > _BODY_RADIUS**2) & (squares < CROP_BEFORE**2 + _BODY_RADIUS**2)
+        before = -offsets[around] @ sides.T
+        hiding = (before > _BODY_RADIUS) & (squares[around, None] - before**2 < _BODY_RADIUS**2)
+        counts = hiding.sum(axis=0)
+        return sides[np.argmax(counts <= counts.min() + 20)]
+
+
+def _neighbour(reading: Reading, voxels: Voxels) -> Proposal | None:
+    """Whoever is beside the person read. The search can take two who touch for one."""
+    others = voxels.points[reading.indices[reading.labels[:, OTHER_PERSON] > 0.5]]
+    if len(others) * voxels.size**2 < _LEAST_AREA:
+        return None
+    nearest = others[np.linalg.norm(others - reading.anchor, axis=1).argmin()]
+    others = others[np.linalg.norm(others - nearest, axis=1) < 2 * _BODY_RADIUS]
+    anchor = others.mean(axis=0, dtype=np.float64)
+    return Proposal(anchor, body_axis(reading.joints), len(others) * voxels.size**2)
+
+
+def is_plausible(reading: Reading, voxels: Voxels) -> bool:
+    return reading.score > PLAUSIBLE and len(reading.own) * voxels.size**2 >= _LEAST_AREA

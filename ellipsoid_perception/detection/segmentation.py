@@ -1,101 +1,126 @@
-"""Assigns each point to the nearest expected body."""
+"""Sharing the voxels out among the people who may own them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ellipsoid_perception.core.anatomy import (
+    ANKLES,
+    ELBOWS,
+    HEAD,
+    HIPS,
+    KNEES,
+    NECK,
+    PELVIS,
+    SHOULDERS,
+    WRISTS,
+)
 from ellipsoid_perception.core.arrays import Floats, Ints, Mask
-from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.kernels import kernel
-from ellipsoid_perception.core.vectors import Vector, dot, get, minus
+from ellipsoid_perception.core.vectors import Vector, dot, get, minus, plus
 from ellipsoid_perception.detection.clusters import Clusters
+from ellipsoid_perception.detection.reading import FIRST_SEGMENT, Reading
 from ellipsoid_perception.scene.room import Voxels
 
-_CORE = 0.13  # m around a gate within which every point is the person's
+_CORE = 0.1  # m around a body within which every point is the person's
+# A connected cluster is a person's if it lies within so many metres of their body: where the room
+# is in view too, and where it has been subtracted.
+_NEAR_REACH, _FAR_REACH = 0.4, 0.75
 _MIN_TOUCH = 3  # points in the core that tie a cluster to a person
-_SIZEABLE_AREA = 0.05  # m²; about a forearm
 _MAX_STRAY = 0.12  # a cluster with more of its points out of everyone's reach is not a person's
+_SIZEABLE_AREA = 0.05  # m²; about a forearm
+# Metres added to a voxel's gap from a body: if it is labelled nobody's, someone else's or theirs,
+# and if the body is doubted.
+_NOT_THEIRS, _THEIRS, _DOUBTED = np.array([0.18, 0.3], np.float32), -0.25, 0.06
+# A body as capsules: two joints, how far past the first one it reaches in bones, and its radius.
+_CAPSULES = np.array(
+    [
+        (NECK, HEAD, 1.2, 0.09),
+        (NECK, PELVIS, 1.0, 0.13),
+        (*SHOULDERS, 1.0, 0.06),
+        *((a, b, 1.0, 0.05) for a, b in zip(SHOULDERS, ELBOWS, strict=True)),
+        *((a, b, 1.6, 0.04) for a, b in zip(ELBOWS, WRISTS, strict=True)),
+        *((a, b, 1.0, 0.08) for a, b in zip(HIPS, KNEES, strict=True)),
+        *((a, b, 1.1, 0.06) for a, b in zip(KNEES, ANKLES, strict=True)),
+    ]
+)
 
 
 @dataclass(frozen=True, eq=False)
 class BodyGate:
-    """Where a person is expected: capsules from `roots` to `tips` (K, 3) with `radii` (K,).
+    """Where someone's `joints` are expected, their `readings`, and whether they are `believed`."""
 
-    A cluster that touches them is taken whole, if it lies within `reach` of them.
+    joints: Floats
+    readings: Sequence[Reading]
+    believed: bool
+
+
+def segment_points(voxels: Voxels, clusters: Clusters, gates: Sequence[BodyGate]) -> list[Ints]:
+    """The indices of each gate's voxels.
+
+    A voxel goes to the nearest body, with its label counting as distance, so people who touch are
+    kept apart. From a cluster that runs on into a wall or a table, only the core is taken.
     """
-
-    roots: Floats
-    tips: Floats
-    radii: Floats
-    reach: float
-
-
-@dataclass(frozen=True, eq=False)
-class Segment:
-    """The `indices` of one gate's points, and its `attachment` to something else.
-
-    That is how many points of their clusters were cut off just outside the core, for each one kept.
-    """
-
-    indices: Ints
-    attachment: float
-
-
-def segment_points(points: Floats, clusters: Clusters, gates: Sequence[BodyGate]) -> list[Segment]:
-    """Each gate's segment of `points` (N, 3).
-
-    A point goes to the nearest gate, so people who touch are kept apart. From a cluster that
-    runs on into a wall or a table, only the core is taken.
-    """
-    gaps = np.full(len(points), np.inf, np.float32)
-    owners = np.full(len(points), -1, np.int32)
+    gaps = np.full(len(voxels.points), np.inf, np.float32)
+    owners = np.full(len(voxels.points), -1, np.int32)
+    reach = _FAR_REACH if voxels.subtracted.all() else _NEAR_REACH
     for index, gate in enumerate(gates):
-        _assign(points, gate.roots, gate.tips, gate.radii, gate.reach, index, gaps, owners)
-    attachments = _settle(clusters.labels, clusters.count, gaps, owners, len(gates)).tolist()
-    return [Segment(np.flatnonzero(owners == i), cut) for i, cut in enumerate(attachments)]
+        near, own_gaps = _gaps(voxels.points, gate.joints, reach)
+        bias = np.zeros(len(gaps), np.float32)
+        for reading in gate.readings:
+            bias[reading.indices] = reading.labels[:, :FIRST_SEGMENT] @ _NOT_THEIRS
+        for reading in gate.readings:
+            bias[reading.own] = _THEIRS
+        own_gaps += bias[near] + _DOUBTED * (not gate.believed)
+        nearer = own_gaps < gaps[near]
+        gaps[near[nearer]], owners[near[nearer]] = own_gaps[nearer], index
+    _settle(clusters.labels, clusters.count, gaps, owners, len(gates))
+    return [np.flatnonzero(owners == index) for index in range(len(gates))]
 
 
-def find_unrecognised(voxels: Voxels, clusters: Clusters, owned: Mask, config: Config) -> Mask:
+def find_unexplained(voxels: Voxels, bodies: Sequence[Floats]) -> Mask:
+    """The voxels that are clear of all the `bodies`, each given by its joints."""
+    unexplained = np.ones(len(voxels.points), bool)
+    for joints in bodies:
+        unexplained[_gaps(voxels.points, joints, 1.5 * _CORE)[0]] = False
+    return unexplained
+
+
+def find_unrecognised(voxels: Voxels, clusters: Clusters, owned: Mask) -> Mask:
     """Background-subtracted points of which a sizeable patch is nobody's."""
     spare = ~owned & (clusters.labels >= 0) & voxels.subtracted.take(voxels.sources)
     sizes = np.bincount(clusters.labels[spare], minlength=clusters.count + 1)
-    return spare & (sizes * config.voxel_size**2 >= _SIZEABLE_AREA).take(clusters.labels)
+    return spare & (sizes * voxels.size**2 >= _SIZEABLE_AREA).take(clusters.labels)
 
 
 @kernel
-def _assign(
-    points: Floats,
-    roots: Floats,
-    tips: Floats,
-    radii: Floats,
-    reach: float,
-    index: int,
-    gaps: Floats,
-    owners: Ints,
-) -> None:
+def _gaps(points: Floats, joints: Floats, reach: float) -> tuple[Ints, Floats]:
+    """The indices of the points within `reach` of a body's capsules, and their gaps."""
     low_x = low_y = np.inf
     high_x = high_y = -np.inf
-    for k in range(len(radii)):
-        margin = reach + radii[k]
-        low_x = min(low_x, roots[k, 0] - margin, tips[k, 0] - margin)
-        low_y = min(low_y, roots[k, 1] - margin, tips[k, 1] - margin)
-        high_x = max(high_x, roots[k, 0] + margin, tips[k, 0] + margin)
-        high_y = max(high_y, roots[k, 1] + margin, tips[k, 1] + margin)
-    near, count = np.empty(len(points), np.uint32), 0
+    for joint in range(len(joints)):
+        low_x, high_x = min(low_x, joints[joint, 0]), max(high_x, joints[joint, 0])
+        low_y, high_y = min(low_y, joints[joint, 1]), max(high_y, joints[joint, 1])
+    margin = reach + 0.2
+    near, count = np.empty(len(points), np.int64), 0
     for i in range(len(points)):
         near[count] = i
-        inside = (low_x < points[i, 0]) & (points[i, 0] < high_x)
-        count += inside & (low_y < points[i, 1]) & (points[i, 1] < high_y) & (gaps[i] > 0)
-    columns, least = np.empty((3, count), np.float32), np.full(count, reach, np.float32)
+        inside = (low_x - margin < points[i, 0]) & (points[i, 0] < high_x + margin)
+        count += inside & (low_y - margin < points[i, 1]) & (points[i, 1] < high_y + margin)
+    columns, least = np.empty((3, count), np.float32), np.full(count, np.inf, np.float32)
     for n in range(count):
         for axis in range(3):
             columns[axis, n] = points[near[n], axis]
-    for k in range(len(radii)):
-        _lower_to_capsule(columns, get(roots, k), get(tips, k), radii[k], least)
+    for k in range(len(_CAPSULES)):
+        root, end = get(joints, int(_CAPSULES[k, 0])), get(joints, int(_CAPSULES[k, 1]))
+        tip = plus(root, _CAPSULES[k, 2], minus(end, root))
+        _lower_to_capsule(columns, root, tip, _CAPSULES[k, 3], least)
+    kept = 0
     for n in range(count):
-        if least[n] < min(gaps[near[n]], np.float32(reach)):
-            gaps[near[n]], owners[near[n]] = least[n], index
+        near[kept], least[kept] = near[n], least[n]
+        kept += least[n] < reach
+    return near[:kept], least[:kept]
 
 
 @kernel
@@ -115,7 +140,7 @@ def _lower_to_capsule(
 
 
 @kernel
-def _settle(labels: Ints, clusters: int, gaps: Floats, owners: Ints, gates: int) -> Floats:
+def _settle(labels: Ints, clusters: int, gaps: Floats, owners: Ints, gates: int) -> None:
     """Disown the points that are not their nearest gate's after all."""
     sizes, strays = np.zeros(clusters), np.zeros(clusters)
     touches = np.zeros((clusters, gates), np.int32)
@@ -125,19 +150,9 @@ def _settle(labels: Ints, clusters: int, gaps: Floats, owners: Ints, gates: int)
             strays[labels[i]] += owners[i] < 0
             if gaps[i] < _CORE:
                 touches[labels[i], owners[i]] += 1
-    owned, attached = np.ones(gates), np.zeros(gates)
     for i in range(len(labels)):
         label, owner = labels[i], owners[i]
-        if owner < 0:
-            continue
-        touching = label >= 0 and touches[label, owner] >= _MIN_TOUCH
-        if gaps[i] < (_CORE if label >= 0 else 0.0) or (
-            touching and strays[label] <= _MAX_STRAY * sizes[label]
-        ):
-            owned[owner] += 1
-        else:
-            owners[i] = -1
-            attached[owner] += touching and gaps[i] < 3 * _CORE
-    for owner in range(gates):
-        attached[owner] /= owned[owner]
-    return attached
+        if owner >= 0 and gaps[i] >= (_CORE if label >= 0 else 0.0):
+            touching = label >= 0 and touches[label, owner] >= _MIN_TOUCH
+            if not (touching and strays[label] <= _MAX_STRAY * sizes[label]):
+                owners[i] = -1

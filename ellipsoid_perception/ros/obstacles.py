@@ -7,21 +7,39 @@ import numpy as np
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import sphere_points
 from ellipsoid_perception.results import Ellipsoid, Person
+from ellipsoid_perception.sensors.voxels import downsample
 
 _SPACING = 0.05  # m between points: the cell of a default Nav2 costmap
 _MAX_POINTS = 2048  # per ellipsoid
 # Copies along the way ahead are this far apart (m), less than a body is deep.
 _SWEEP_STEP = 0.15
 _MAX_COPIES = 20
+_AROUND_A_POINT = 12
 
 
 def obstacle_points(person: Person, margin: float, horizon: float) -> Floats:
-    """Points (N, 3) `margin` (m) outside each segment, now and for the next `horizon` (s)."""
-    shell = np.concatenate([_shell(part, margin) for part in person.segments])
+    """Points (N, 3) `margin` (m) outside each segment, now and for the next `horizon` (s).
+
+    Whatever was seen of the person outside their segments is surrounded too.
+    """
+    shell = np.concatenate(
+        [_shell(part, margin) for part in person.segments] + [_loose(person, margin)]
+    )
     travel = person.velocity * horizon
     copies = min(math.ceil(np.linalg.norm(travel) / _SWEEP_STEP), _MAX_COPIES)
     shifts = np.linspace(0.0, 1.0, copies + 1)[:, None] * travel
     return (shifts[:, None] + shell).reshape(-1, 3)
+
+
+def _loose(person: Person, margin: float) -> Floats:
+    """Points `margin` around those of the person's own that no segment holds."""
+    points = person.points
+    for part in person.segments:
+        radii = (points - part.center) @ part.rotation / part.semi_axes
+        points = points[(radii * radii).sum(axis=1) > 1]
+    points = downsample(points, max(margin, _SPACING))
+    around = (points[:, None] + margin * _sphere(_AROUND_A_POINT)).reshape(-1, 3)
+    return around[person.distance_to(around) > margin - _SPACING / 2]
 
 
 def _shell(part: Ellipsoid, margin: float) -> Floats:

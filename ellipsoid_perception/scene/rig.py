@@ -1,7 +1,7 @@
 """All sensors together: placing them, reading them, and keeping the room they share."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.scene.background_file import (
     BackgroundFileError,
     StoredBackground,
@@ -18,6 +19,7 @@ from ellipsoid_perception.scene.background_file import (
     write_background,
 )
 from ellipsoid_perception.scene.floor import Floor, floor_candidates
+from ellipsoid_perception.scene.footing import floor_by_body, may_lie_on, stands_on
 from ellipsoid_perception.scene.levelling import world_level
 from ellipsoid_perception.scene.room import RoomModel
 from ellipsoid_perception.scene.sensor import Sensor
@@ -26,7 +28,8 @@ from ellipsoid_perception.sensors.synchronisation import MAX_SENSORS
 
 logger = logging.getLogger(__name__)
 
-_FLOOR_TRIAL_NS = 10**9  # between looks for a person on each plane that may be the floor
+_BODY_TRIAL_NS = 2 * 10**9  # for which a body may move an unseen floor; later it may be falling
+_SAME_FLOOR = 0.15  # rad and m
 
 
 class SensorError(InputError):
@@ -49,28 +52,19 @@ class SensorPoses(Protocol):
     def pose_of(self, name: str) -> Floats | None: ...
 
 
-FloorChoice = Callable[[Sequence[Floor], Sensor, Config], Floor | None]
-
-
 class Rig:
-    """`room` is replaced whenever the floor moves, which voids all that was measured from it.
+    """`room` is replaced whenever the floor moves, which voids all that was measured from it."""
 
-    For a lone sensor without a pose, `choose_floor` says on which plane it shows somebody standing.
-    """
-
-    def __init__(
-        self, calibration: SensorPoses | None, config: Config, choose_floor: FloorChoice
-    ) -> None:
+    def __init__(self, calibration: SensorPoses | None, config: Config) -> None:
         self.calibration, self.config = calibration, config
         self.sensors: dict[str, Sensor] = {}
         self.room = RoomModel(np.eye(4))
         self.frame_id = (calibration or config).world_frame
-        self._choose_floor = choose_floor
         self._lone: Sensor | None = None  # the one sensor, where it has no pose
         self._levelled = False
         self._searched: set[str] = set()  # sensors in whose scene the floor was looked for
         self._floors: list[Floor] = []  # while no person has stood on one of them
-        self._floors_tried_ns: int | None = None
+        self._upright_ns: int | None = None  # when a body first said which way is up
 
     def reconfigure(self, config: Config) -> None:
         self.config = config
@@ -96,8 +90,36 @@ class Rig:
             if sensor.state not in ("blind", "bumped"):
                 seeing.append(sensor)
         if seeing:
-            self._level(seeing, stamp_ns)
+            self._level(seeing)
         return seeing
+
+    def level_by(self, joints: Floats, errors: Floats, stamp_ns: int) -> Floats | None:
+        """Let a person's `joints`, in the level frame, settle a lone sensor's floor.
+
+        Returns `new_from_old` if that moves the level frame.
+        """
+        if not self._floors:
+            return None
+        old = self.room
+        joints = transform_points(old.world_from_level, joints)
+        likeliest = self._floors[0]
+        if may_lie_on(likeliest, joints) and not stands_on(likeliest, joints, errors):
+            return None
+        if floor := next((f for f in self._floors if stands_on(f, joints, errors)), None):
+            self._floors = []
+            self._adopt(floor.level_from_sensor)
+            self.room.sure = True
+        else:
+            self._upright_ns = stamp_ns if self._upright_ns is None else self._upright_ns
+            level = floor_by_body(joints, self._floors).level_from_sensor
+            moved = np.abs(level[2] - old.level_from_world[2]).max() > _SAME_FLOOR
+            if moved and abs(stamp_ns - self._upright_ns) < _BODY_TRIAL_NS:
+                self.room = RoomModel(level, seen=False, sure=False)
+        if self.room is old:
+            return None
+        if self._lone and not self._lone.is_camera:
+            self._lone.relearn()  # its only background was the old room's clutter
+        return self.room.level_from_world @ old.world_from_level
 
     def relearn(self) -> None:
         for sensor in self.sensors.values():
@@ -119,6 +141,7 @@ class Rig:
             self._sensor(name).restore(background)
         if stored.level_from_world is not None:
             self.room, self._levelled = RoomModel(stored.level_from_world), True
+            self._floors = []
         self.room.clutter.restore(stored.clutter, self.config.absorb_time)
 
     def _sensor(self, name: str) -> Sensor:
@@ -157,7 +180,7 @@ class Rig:
             name,
         )
 
-    def _level(self, sensors: list[Sensor], stamp_ns: int) -> None:
+    def _level(self, sensors: list[Sensor]) -> None:
         lone = sensors[0] if sensors[0].given_pose is None else None
         if (lone and lone.displaced) or (self._lone and not lone):
             self.room, self._levelled, self._floors = RoomModel(np.eye(4)), False, []
@@ -165,7 +188,7 @@ class Rig:
         self._lone = lone
         self.frame_id = lone.name if lone else (self.calibration or self.config).world_frame
         if lone:
-            self._level_lone(lone, stamp_ns)
+            self._level_lone(lone)
         elif not self._levelled:
             scenes = [s for s in sensors if not s.subtracted and s.name not in self._searched]
             self._searched.update(sensor.name for sensor in scenes)
@@ -173,7 +196,7 @@ class Rig:
                 self._levelled = True
                 self._adopt(level)
 
-    def _level_lone(self, sensor: Sensor, stamp_ns: int) -> None:
+    def _level_lone(self, sensor: Sensor) -> None:
         if not self._levelled:
             scene = sensor.extractor.scene() if sensor.subtracted else sensor.points
             if scene is None:
@@ -182,18 +205,14 @@ class Rig:
                     "find. Give its pose in a calibration file or on TF.",
                     sensor.name,
                 )
-            self._floors, self._floors_tried_ns = floor_candidates(scene), None
-            self._levelled = True
-            self._adopt(self._floors[0].level_from_sensor)
-            if not self._floors[0].area:
+            self._floors, self._upright_ns, self._levelled = floor_candidates(scene), None, True
+            likeliest = self._floors[0]
+            self.room = RoomModel(likeliest.level_from_sensor, seen=likeliest.area > 0, sure=False)
+            view = sensor.extractor.view  # most cameras hang upright
+            usual = [-np.eye(3)[1] if view.axis == 2 else np.eye(3)[2]] if view else []
+            self.room.doubt([*usual, *(floor.up for floor in self._floors)])
+            if not likeliest.area:
                 logger.warning("%r sees no floor: heights are a guess", sensor.name)
-        tried = self._floors_tried_ns
-        due = tried is None or (sensor.subtracted and abs(stamp_ns - tried) >= _FLOOR_TRIAL_NS)
-        if self._floors and due:
-            self._floors_tried_ns = stamp_ns
-            if floor := self._choose_floor(self._floors, sensor, self.config):
-                self._floors = []
-                self._adopt(floor.level_from_sensor)
 
     def _adopt(self, level_from_world: Floats) -> None:
         if not np.array_equal(level_from_world, self.room.level_from_world):

@@ -1,7 +1,9 @@
 """The room: its floor, the part of it that is watched, and its clutter."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,10 +13,13 @@ from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.scene.clutter import ClutterMap
 from ellipsoid_perception.scene.foreground import SNAPSHOTS
+from ellipsoid_perception.scene.free_space import FreeSpace, free_space
 from ellipsoid_perception.scene.sensor import Sensor
 
 _FLOOR_CLEARANCE = 0.05  # m; points below this are floor
 _SCENE_CLEARANCE = 0.09  # the same where no background has taken most of the floor away
+_CUSTOMARY = 0.9  # cosine between a floor's normal and z
+_FAN = 0.4  # cosine of the widest that a camera's rays are from their mean
 _HEADROOM = 0.35  # m above the tallest person, for raised arms
 _CLUTTER_PERIOD = 0.2  # s between updates of the clutter
 _LONGEST_STEP = 2.0  # s; a gap in the stream says nothing about what stayed in place
@@ -23,32 +28,67 @@ _LEARNED_SHARE = 0.35  # a voxel occupied for this share of the learning time is
 
 @dataclass(frozen=True, eq=False)
 class Voxels:
-    """One frame's candidate `points` (N, 3), float32, in the level frame.
+    """One frame's candidate `points` (N, 3), float32, in the level frame, in voxels of `size`.
 
-    `sources` (N,) indexes the sensors' `origins` (S, 3), NaN where a cloud has no one viewpoint,
-    and `subtracted` (S,), true where a background has been taken away. `in_view` says of a point
-    that it may lie in some sensor's field of view.
+    They come sensor by sensor. `sources` (N,) indexes the sensors' `names`; their `origins` (S, 3),
+    NaN where a cloud has no one viewpoint; and `subtracted` (S,), true where a background has been
+    taken away. Where the floor is not known for sure, `floor` is -inf in place of 0, and `ups`
+    (U, 3) has more than one way that may be up, the likeliest first.
     """
 
     points: Floats
+    size: float
     sources: Ints
+    names: list[str]
     origins: Floats
+    ups: Floats
     subtracted: Mask
-    in_view: Callable[[Floats], bool]
+    floor: float
+    find_free_spaces: Callable[[], list[FreeSpace]]
+
+    def span(self, source: int) -> slice:
+        """Which of the points are that sensor's."""
+        return slice(*self.sources.searchsorted((source, source + 1)).tolist())
+
+    @cached_property
+    def free_spaces(self) -> list[FreeSpace]:
+        return self.find_free_spaces()
 
 
 class RoomModel:
-    """`level_from_world` (4, 4) leads to the level frame, with z up and the floor at 0."""
+    """`level_from_world` (4, 4) leads to the level frame, with z up and the floor at 0.
 
-    def __init__(self, level_from_world: Floats) -> None:
+    Where the floor is not `seen`, or not `sure` to be the floor, nothing is cut off by its height
+    that may be a person.
+    """
+
+    def __init__(self, level_from_world: Floats, *, seen: bool = True, sure: bool = True) -> None:
         self.level_from_world = level_from_world
         self.world_from_level = np.linalg.inv(level_from_world)
+        self.seen, self.sure = seen, sure
+        self._doubted: Floats = np.eye(3)[2:]
         self.clutter = ClutterMap()
         self._since_update = _CLUTTER_PERIOD
         self._watched: list[tuple[Sensor, Floats, Mask]] = []
 
     def forget_clutter(self) -> None:
         self.clutter = ClutterMap()
+
+    def doubt(self, ups: Sequence[Floats]) -> None:
+        """Take the ways, in the world frame, that may be up while the floor is not sure."""
+        self._doubted = np.array(ups) @ self.level_from_world[:3, :3].T
+
+    @property
+    def _ups(self) -> Floats:
+        return np.eye(3)[2:] if self.sure else self._doubted
+
+    @property
+    def _is_upright(self) -> bool:
+        """Whether the floor is sure, or lies where that of a cloud in a world frame does."""
+        return self.sure or (self.seen and self.level_from_world[2, 2] > _CUSTOMARY)
+
+    def to_world(self, points: Floats) -> Floats:
+        return transform_points(self.world_from_level.astype(np.float32), points)
 
     def fuse(self, sensors: Sequence[Sensor], config: Config) -> Voxels:
         """The sensors' points that are watched, above the floor and no clutter."""
@@ -59,29 +99,43 @@ class RoomModel:
         for index, sensor in enumerate(sensors):
             pose = sensor.pose
             level_from_sensor = self.level_from_world @ pose
-            clearance = (
-                _FLOOR_CLEARANCE if sensor.subtracted and sensor.is_camera else _SCENE_CLEARANCE
-            )
-            heights = clearance, config.max_height + _HEADROOM
+            heights = self._heights(sensor, config)
             points = _watched(sensor.points, level_from_sensor, heights, pose, region, boxes)
             free = ~self.clutter.covers(points)
             self._watched.append((sensor, points, free))
             kept.append(points.compress(free, axis=0))
-            if sensor.is_camera:
+            if sensor.is_camera or (not self._is_upright and _fans_out(sensor.points)):
                 origins[index] = level_from_sensor[:3, 3]
         sources = np.repeat(np.arange(len(sensors)), [len(points) for points in kept[1:]])
         subtracted = np.array([sensor.subtracted for sensor in sensors], bool)
-        return Voxels(np.concatenate(kept), sources, origins, subtracted, self._in_view)
+        names, floor = [sensor.name for sensor in sensors], 0.0 if self.sure else -math.inf
+        spaces = partial(self._free_spaces, sensors, config.voxel_size)
+        points = np.concatenate(kept)
+        return Voxels(
+            points, config.voxel_size, sources, names, origins, self._ups, subtracted, floor, spaces
+        )
 
-    def _in_view(self, point: Floats) -> bool:
-        for sensor, _, _ in self._watched:
-            view = sensor.extractor.view
-            sensor_from_level = np.linalg.inv(self.level_from_world @ sensor.pose)
-            if view is None or view.contains(
-                transform_points(sensor_from_level.astype(np.float32), point)
-            ):
-                return True
-        return False
+    def _heights(self, sensor: Sensor, config: Config) -> tuple[float, float]:
+        """The heights between which a sensor's points may be people."""
+        clearance = _FLOOR_CLEARANCE if sensor.subtracted and sensor.is_camera else _SCENE_CLEARANCE
+        # A ceiling would hide the room from the virtual cameras that look into a fused cloud.
+        roofed = self.sure or (self._is_upright and not sensor.is_camera)
+        return (
+            clearance if self.seen else -math.inf,
+            config.max_height + _HEADROOM if roofed else math.inf,
+        )
+
+    def _free_spaces(self, sensors: Sequence[Sensor], voxel_size: float) -> list[FreeSpace]:
+        spaces = []
+        for sensor in sensors:
+            view, background = sensor.extractor.view, sensor.extractor.background
+            if view is not None:
+                limits = background.limit if background and sensor.subtracted else None
+                sensor_from_level = np.linalg.inv(self.level_from_world @ sensor.pose)
+                spaces.append(
+                    free_space(view, sensor.points, limits, sensor_from_level, voxel_size)
+                )
+        return spaces
 
     def learn(self, voxels: Voxels, owned: Mask, period: float, config: Config) -> None:
         """Learn from the voxels just fused: those not `owned` by people may become clutter."""
@@ -107,6 +161,14 @@ class RoomModel:
                 self.clutter.observe(points[things], credit, self._since_update, config.absorb_time)
         if due:
             self._since_update = 0.0
+
+
+def _fans_out(points: Floats) -> bool:
+    """Whether `points` may be one camera's after all, filtered or turned but still about it."""
+    rays = points[:: len(points) // 500 + 1]
+    rays = rays / (np.linalg.norm(rays, axis=1, keepdims=True) + 1e-9)
+    mean = rays.sum(axis=0)
+    return bool(np.count_nonzero(rays @ mean > _FAN * np.linalg.norm(mean)) > 0.99 * len(rays))
 
 
 @inner_kernel

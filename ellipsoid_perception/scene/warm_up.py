@@ -10,6 +10,14 @@ from ellipsoid_perception.sensors.cloud import Foreground
 
 _PERIOD_NS = 500_000_000
 _CAMERA_HEIGHT, _WALL, _FIGURE = 1.2, 3.0, 2.0  # m
+# Upright capsules: the distance to either side, the heights of the two ends, and the radius.
+_BODY = (
+    (0, 1.6, 1.66, 0.09),
+    (0, 1.4, 1.6, 0.05),
+    (0.07, 0.98, 1.36, 0.11),
+    (0.24, 0.8, 1.4, 0.045),
+    (0.1, 0.08, 0.9, 0.07),
+)
 
 
 def warm_up_frames() -> Iterator[tuple[dict[str, Floats | Foreground], int]]:
@@ -18,8 +26,10 @@ def warm_up_frames() -> Iterator[tuple[dict[str, Floats | Foreground], int]]:
     rays = np.dstack([u, -v, np.ones_like(u)])
     room = np.minimum(_WALL, _CAMERA_HEIGHT / np.maximum(-v, 1e-3))
     x, height = u * _FIGURE, _CAMERA_HEIGHT + v * _FIGURE
-    half_width = np.select([height > 1.75, height > 1.5, height > 0], [0.0, 0.1, 0.22])
-    bulge = np.sqrt(np.maximum(half_width**2 - x**2, 0.0))
+    bulge = np.zeros_like(x)
+    for side, low, high, radius in _BODY:
+        gap = np.hypot(np.abs(x) - side, height - height.clip(low, high))
+        bulge = np.maximum(bulge, np.sqrt(np.maximum(radius**2 - gap**2, 0.0)))
     figure = np.where(bulge > 0, _FIGURE - bulge, room)
     clouds = [rays * depth[..., None] for depth in [room] * SNAPSHOTS + [figure] * 7]
     for index, cloud in enumerate([*clouds, Foreground(clouds[-1][bulge > 0])]):

@@ -1,4 +1,4 @@
-"""Which head belongs to which track, and which new track is an old one."""
+"""Which readings are of one person, which track that is, and which new track is an old one."""
 
 import math
 from collections.abc import Sequence
@@ -6,59 +6,98 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ellipsoid_perception.detection.heads import Head
-from ellipsoid_perception.tracking.track import RECENT_POSE, Track
+from ellipsoid_perception.core.anatomy import MIRRORED_JOINTS, PELVIS
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.detection.reading import Reading
+from ellipsoid_perception.tracking.track import Track
 
-_CROWN_ABOVE_HEAD = 0.11  # m
-_GATE, _GATE_GROWTH, _WIDEST_GATE = 0.3, 1.8, 3.0  # m, m/s while unseen, m
-_FALLING_SPEED = 3.0  # m/s more for a head that drops
-_RESTING_GATE = 0.7  # m; whoever sits or lies does not turn up across the room in one frame
-_HEIGHT_WEIGHT = 1.5  # a head changes its height less readily than its place
-_WEAK_HEAD = 0.25  # a head that scores less is only matched where it is expected
-_LOST_COST = 0.1  # per second unseen, so that a track in view keeps its head from one that is not
-_UNPROVEN_COST = 0.15  # so that a person keeps their head from a track that never was one
-_SAME_PLACE, _SAME_STATURE = 0.5, 0.15  # m
+Detection = list[Reading]
+"""The readings of one person in one frame, the best first."""
+
+_SAME_PERSON = 0.24  # m between two bodies; people who embrace are farther apart
+_SHARED_POINTS = 0.5  # of the smaller of two readings of one sensor
+_GATE, _GATE_GROWTH, _WIDEST_GATE = 0.35, 1.8, 3.0  # m, m/s while unseen, m
+_RESTING_GATE = 1.2  # m; whoever sits or lies does not turn up across the room in one frame
+_TENTATIVE_COST = 0.15  # so that a person keeps their readings from a track that never was one
+_SAME_PLACE, _SAME_STATURE = 0.6, 0.2  # m
 _NO_MATCH = 1e3
 
 
-def assign_heads(tracks: Sequence[Track], heads: Sequence[Head], time: float) -> dict[Track, Head]:
-    """The assignment, within each track's gate, that moves the heads least."""
-    costs = np.full((len(tracks), len(heads)), _NO_MATCH)
-    crowns = [head.crown.tolist() for head in heads]
+def body_gap(joints: Floats, variances: Floats, others: Floats, other_variances: Floats) -> float:
+    """How far apart two bodies are, in metres, by the joints that both know best.
+
+    Left and right are taken either way round, and what their errors explain is taken off.
+    """
+    gaps = []
+    for order in (slice(None), MIRRORED_JOINTS):
+        spread = variances + other_variances[order] + 0.03**2
+        squares = ((joints - others[order]) ** 2).sum(axis=1)
+        gaps.append((squares - spread) @ spread**-1.5 / (spread**-1.5).sum())
+    return math.sqrt(max(min(gaps), 0.0))
+
+
+def group_readings(readings: Sequence[Reading]) -> list[Detection]:
+    detections: list[Detection] = []
+    for reading in sorted(readings, key=lambda each: -each.score):
+        group = next((d for d in detections if any(_same_person(reading, r) for r in d)), None)
+        if group is None:
+            detections.append([reading])
+        else:
+            group.append(reading)
+    return detections
+
+
+def _same_person(a: Reading, b: Reading) -> bool:
+    if math.dist(a.anchor, b.anchor) > 1.5:
+        return False
+    if a.source == b.source:
+        shared = len(np.intersect1d(a.own, b.own, assume_unique=True))
+        if shared > _SHARED_POINTS * min(len(a.own), len(b.own)):
+            return True
+    return body_gap(a.joints, a.variances, b.joints, b.variances) < _SAME_PERSON
+
+
+def match(tracks: Sequence[Track], detections: Sequence[Detection]) -> dict[Track, Detection]:
+    """The assignment, within each track's gate, that moves the bodies least."""
+    costs = np.full((len(tracks), len(detections)), _NO_MATCH)
     for row, track in enumerate(tracks):
-        unseen = time - track.seen
-        x, y, z = track.expected_head(time).tolist()
-        gate = _gate(track, time)
-        for column, (head, crown) in enumerate(zip(heads, crowns, strict=True)):
-            rise = crown[2] - _CROWN_ABOVE_HEAD * head.axis[2] - z
-            if track.headless and not track.is_resting:  # the fit may have sagged
-                rise = min(abs(rise), abs(crown[2] - track.stature))
-            gap = math.hypot(crown[0] - x, crown[1] - y, _HEIGHT_WEIGHT * rise)
-            falling = rise < -_GATE / 2 and unseen <= RECENT_POSE and not track.headless
-            limit = gate + falling * _FALLING_SPEED * unseen
-            if gap < (limit if head.score >= _WEAK_HEAD else min(limit, 2 * _GATE)):
-                extra = _LOST_COST * unseen + _UNPROVEN_COST * (not track.id)
-                costs[row, column] = gap + extra + _GATE * (1 - head.score)
-    pairs = zip(*linear_sum_assignment(costs), strict=True)
-    return {tracks[row]: heads[column] for row, column in pairs if costs[row, column] < _NO_MATCH}
+        for column, (best, *_) in enumerate(detections):
+            gate = _gate(track) if best.score > 0 else min(_gate(track), 2 * _GATE)
+            if math.dist(track.expected[PELVIS], best.joints[PELVIS]) < gate + 1.0:
+                gap = body_gap(track.expected, track.body.errors**2, best.joints, best.variances)
+                if gap < gate:
+                    doubt = _GATE / (1 + math.exp(min(best.score, 20.0)))
+                    costs[row, column] = gap + doubt + _TENTATIVE_COST * (not track.id)
+    # Leaving a track and a detection unmatched costs the width of its gate, so that one good
+    # pair is not given up for two poor ones.
+    unmatched = np.where(
+        np.eye(len(tracks), dtype=bool), [[_gate(t) + 2 * _GATE] for t in tracks], _NO_MATCH
+    )
+    pairs = zip(
+        *linear_sum_assignment(np.hstack([costs, unmatched.reshape(len(tracks), len(tracks))])),
+        strict=True,
+    )
+    return {tracks[row]: detections[column] for row, column in pairs if column < len(detections)}
 
 
-def reidentify(newcomer: Track, lost: Sequence[Track], time: float) -> Track | None:
-    """The nearest of the `lost` tracks that may have been the person whom `newcomer` has found."""
+def coincide(track: Track, other: Track) -> bool:
+    """Whether two tracks have come to follow the same body."""
+    a, b = track.body, other.body
+    near = math.dist(a.joints[PELVIS], b.joints[PELVIS]) < 1.0
+    return near and body_gap(a.joints, a.errors**2, b.joints, b.errors**2) < _SAME_PERSON / 2
+
+
+def reidentify(new: Track, lost: Sequence[Track]) -> Track | None:
+    """The nearest of the `lost` tracks that may have been the person whom `new` has found."""
     gaps = {}
     for track in lost:
-        gap = math.dist(track.expected_head(time)[:2], newcomer.body.head[:2])
-        alike = abs(track.stature - newcomer.stature) < _SAME_STATURE
-        if gap < _SAME_PLACE or (alike and gap < _gate(track, time)):
+        gap = math.dist(track.expected[PELVIS, :2], new.body.joints[PELVIS, :2])
+        alike = abs(track.body.stature - new.body.stature) < _SAME_STATURE
+        if gap < _SAME_PLACE or (alike and gap < _gate(track)):
             gaps[track] = gap
     return min(gaps, key=gaps.__getitem__, default=None)
 
 
-def _gate(track: Track, time: float) -> float:
-    """How far from its expected place this person's head may have got."""
-    unseen = time - track.seen
-    gate = min(_GATE + _GATE_GROWTH * unseen, _WIDEST_GATE)
-    if track.posture in ("sitting", "lying") and track.headless:
-        risen = (unseen > RECENT_POSE) * (track.stature - track.body.head[2])
-        return min(gate, _RESTING_GATE + risen)
-    return gate
+def _gate(track: Track) -> float:
+    """How far from its expected place this person may have got."""
+    return min(_GATE + _GATE_GROWTH * track.unseen, _RESTING_GATE if track.rests else _WIDEST_GATE)

@@ -1,32 +1,74 @@
-"""How sure the tracker is that a track is a person: each frame's evidence, summed over time."""
+"""The probability that a track is a person: a logistic model, which `training.confidence` fits."""
 
+import json
 import math
+from functools import cache
 
-_INDEPENDENT_TIME = 0.25  # s; frames closer than this say much the same, and count for less
-_LEAST, _MOST = 0.08, 0.92  # no single frame is surer than this
-_FIRST_ODDS, _LOWEST_ODDS, _HIGHEST_ODDS = -0.3, -2.2, 6.0  # all as logarithms
-_ESTABLISHED_ODDS = 4.0
+import numpy as np
+
+from ellipsoid_perception.body.jointed import JointedBody
+from ellipsoid_perception.core.anatomy import HEAD, NECK, PELVIS
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.detection.network import read_weights
+
+MODEL_FILE = "confidence.json"
+FEATURES = (
+    "constant",
+    "recent score",
+    "lasting score",
+    "lasting score, once watched",
+    "log of the area that voted in the search",
+    "came into the room",
+    "way travelled",
+    "share of points that the body explains",
+    "head in view",
+    "log of the trunk's error",
+)
+_RECENT_TIME, _LASTING_TIME, _WATCHED_TIME = 0.6, 8.0, 0.5  # s
+_SUREST_SCORE = 7.0
+_FULL_AREA = 0.2  # m²; a reading of less counts for less
+_FULL_WAY = 0.7  # m
+_HEAD_SHARE = 0.03  # of the points, on a head that is in view
 
 
 class Confidence:
-    """The odds that a track is a person. It is `established` once they have been overwhelming."""
+    """`features` are the evidence so far, in the order of `FEATURES`; `value` is their verdict."""
 
-    def __init__(self) -> None:
-        self._log_odds = _FIRST_ODDS
-        self.established = False
+    def __init__(self, strength: float, start: Floats, *, came_in: bool) -> None:
+        self.features = np.zeros(len(FEATURES))
+        self.value = 0.0
+        self._fixed = math.log(strength), float(came_in)
+        self._start, self._way = start, 0.0
+        self._recent: Floats = np.zeros(4)
+        self._lasting = self._watched = self._readings = 0.0
 
-    @property
-    def value(self) -> float:
-        return 1 / (1 + math.exp(-self._log_odds))
+    def update(
+        self, score: float, body: JointedBody, area: float, centroid: Floats, elapsed: float
+    ) -> None:
+        """Take the `score` of the readings that come `elapsed` seconds after the last."""
+        score, share = min(max(score, -_SUREST_SCORE), _SUREST_SCORE), min(area / _FULL_AREA, 1.0)
+        self._watched += elapsed * (self._readings > 0)
+        self._readings += share
+        recent, lasting = (
+            share * max(1 - math.exp(-elapsed / time), 1 / self._readings)
+            for time in (_RECENT_TIME, _LASTING_TIME)
+        )
+        error = math.log(body.errors[[HEAD, NECK, PELVIS]].mean())
+        now = score, 1 - body.support[-1], min(body.support[HEAD] / _HEAD_SHARE, 1.0), error
+        self._recent += min(recent, 1.0) * (now - self._recent)
+        self._lasting += min(lasting, 1.0) * (score - self._lasting)
+        self._way = max(self._way, min(math.dist(centroid, self._start) / _FULL_WAY, 1.0))
+        watched = self._lasting * (1 - math.exp(-self._watched / _WATCHED_TIME))
+        scores, fit = (self._recent[0], self._lasting, watched), self._recent[1:]
+        self.features = np.array([1.0, *scores, *self._fixed, self._way, *fit])
+        self.value = (1 + math.tanh(self.features @ coefficients() / 2)) / 2
 
-    def update(self, evidence: float, period: float, doubt: float) -> None:
-        """Add `evidence` from 0 to 1, from a stream with `period` seconds between frames.
+    def move(self, start: Floats) -> None:
+        """Measure the way travelled from here on."""
+        self._start = start
 
-        Evidence against an established person is weighted by `doubt`.
-        """
-        share = min(max(evidence, _LEAST), _MOST)
-        step = math.log(share / (1 - share)) * min(period / _INDEPENDENT_TIME, 1.0)
-        if step < 0 and self.established:
-            step *= doubt
-        self._log_odds = min(max(self._log_odds + step, _LOWEST_ODDS), _HIGHEST_ODDS)
-        self.established = self._log_odds > (0.0 if self.established else _ESTABLISHED_ODDS)
+
+@cache
+def coefficients() -> Floats:
+    model = json.loads(read_weights(MODEL_FILE))
+    return np.array([model[name] for name in FEATURES])

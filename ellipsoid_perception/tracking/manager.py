@@ -1,47 +1,52 @@
-"""The tracks: which detection is whose, their lifetimes and their ids. Times are in seconds."""
+"""The tracks: their birth, their ids and their end. Times are in seconds."""
 
 import math
-from dataclasses import dataclass, replace
-from itertools import count
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, count
 
 import numpy as np
 
-from ellipsoid_perception.body.fit import draw_sample, head_below
-from ellipsoid_perception.core.arrays import Floats, Mask
+from ellipsoid_perception.body.jointed import Surroundings
+from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.detection.clusters import Clusters
-from ellipsoid_perception.detection.detector import Detections
-from ellipsoid_perception.detection.heads import Head
-from ellipsoid_perception.detection.segmentation import Segment, segment_points
-from ellipsoid_perception.events.posture import measure_extent
+from ellipsoid_perception.detection.detector import PLAUSIBLE, Detector, is_plausible
+from ellipsoid_perception.detection.reading import Reading
+from ellipsoid_perception.detection.segmentation import BodyGate, find_unexplained
 from ellipsoid_perception.scene.room import Voxels
-from ellipsoid_perception.tracking.association import assign_heads, reidentify
-from ellipsoid_perception.tracking.observation import Observation
-from ellipsoid_perception.tracking.track import RECENT_POSE, SAME_BODY, Track, column_gate
+from ellipsoid_perception.tracking.association import coincide, group_readings, match, reidentify
+from ellipsoid_perception.tracking.confidence import coefficients
+from ellipsoid_perception.tracking.motion import FRESH_POSE
+from ellipsoid_perception.tracking.observation import observe
+from ellipsoid_perception.tracking.schedule import Schedule
+from ellipsoid_perception.tracking.sides import aligned
+from ellipsoid_perception.tracking.track import Track, pooled_score
 
-COAST_TIME = 0.5  # s for which an unseen person is still reported
-_KEEP_TIME = 5.0  # s for which their id waits for them
+COAST_TIME = 0.5  # for which an unseen person is still reported
+_KEEP_TIME = 5.0  # for which their id waits for them
 _KEEP_TIME_RESTING = 60.0  # someone who sat or lay is probably hidden, not gone
-_DOUBLE_GAP, _DOUBLE_HEIGHT = 0.48, 0.16  # m between two crowns that may be one person's
-_PROMISING = 0.4  # confidence from which someone first seen lying is looked at in every frame
-_NEW_HEAD = 0.2  # score from which a head starts a track
-_OWN_CROWN = 0.22  # m from a head's expected centre, within which a peak is its crown
-_MIN_AREA = 0.06  # m² that must be seen of a person
+_HOPELESS = 0.04  # confidence below which a track without an id is dropped
+_MOST_TENTATIVE = 6
+_MIN_AREA = 0.05  # m² that must be seen of a person
+_STATURE_ERROR = 0.1  # share by which a fitted stature may pass the settings' bounds
 
 
 @dataclass(frozen=True, eq=False)
-class Association:
-    """The `continued` tracks, each with its head if it has one, and the `unmatched` heads."""
+class Readings:
+    """One frame's plausible `readings`, and all those that each track `asked` for."""
 
-    continued: dict[Track, Head | None]
-    unmatched: list[Head]
+    readings: list[Reading]
+    asked: dict[Track, list[Reading]]
 
-    def segment(self, voxels: Voxels, clusters: Clusters, time: float) -> list[Segment]:
-        """The points of each continued track, then of each unmatched head."""
-        subtracted = bool(voxels.subtracted.all())
-        gates = [t.body_gate(h, time, subtracted=subtracted) for t, h in self.continued.items()]
-        gates += [column_gate(head, subtracted=subtracted) for head in self.unmatched]
-        return segment_points(voxels.points, clusters, gates)
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A `track`, or None for someone new, with their `readings` and `score`, if any."""
+
+    track: Track | None
+    readings: list[Reading]
+    score: float | None
+    gate: BodyGate
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,156 +62,131 @@ class TrackManager:
     """Keeps the tracks, and gives out ids that are never used twice."""
 
     def __init__(self) -> None:
+        coefficients()  # so that a damaged file is named at the start
         self.tracks: list[Track] = []
+        self._live: list[Track] = []  # those that are looked for where they are expected
+        self._schedule = Schedule()
         self._ids = count(1)
 
-    @property
-    def has_tentative_lying(self) -> bool:
-        """Whether something that lies may be a person, and is not yet known to be."""
-        lying = [track.confidence for track in self.tracks if track.posture == "lying"]
-        return any(odds.value > _PROMISING and not odds.established for odds in lying)
+    def predict(self, time: float, period: float) -> None:
+        """Move the tracks on to a frame that comes `period` after the last."""
+        patience = max(COAST_TIME, period) + 1e-6
+        self.tracks = [track for track in self.tracks if _is_kept(track, time, patience)]
+        for track in self.tracks:
+            track.predict(time)
+        self._live = [track for track in self.tracks if track.rests or track.unseen <= patience]
 
-    def expire(self, time: float, period: float) -> None:
-        """Drop the tracks that have been unseen too long. `period` is infinite at a first frame."""
-        self.tracks = [track for track in self.tracks if _is_kept(track, time, period)]
+    def detect(
+        self, detector: Detector, voxels: Voxels, time: float, period: float, config: Config
+    ) -> Readings:
+        """Read the tracked people whose turn it is, and search what they do not explain."""
+        turns = self._schedule.targets(self._live, voxels, time, period)
+        followed = detector.follow(voxels, [target for _, target in turns])
+        asked: dict[Track, list[Reading]] = {}
+        for (track, _), reading in zip(turns, followed, strict=True):
+            asked.setdefault(track, []).append(reading)
+        readings = [reading for reading in followed if is_plausible(reading, voxels)]
+        if due := detector.due(voxels, time):
+            known = [t for t in self._live if _is_believed(t, config) and t.unseen <= FRESH_POSE]
+            wanted = find_unexplained(voxels, [track.expected for track in known])
+            for source in due:
+                readings += detector.search(voxels, source, wanted, time)
+        return Readings(readings, asked)
 
-    def associate(
-        self, detections: Detections, voxels: Voxels, time: float, period: float, config: Config
-    ) -> Association:
-        """Give each head to a track, or let it start one."""
-        continued, unmatched = self._match(detections.heads, time, period)
-        unmatched = _without_doubles(unmatched, [h for h in continued.values() if h], voxels)
-        return Association(continued, unmatched[: max(config.max_people - len(continued), 0)])
+    def associate(self, found: Readings, config: Config) -> list[Candidate]:
+        """Everyone who may have points in this frame."""
+        detections = group_readings(found.readings)
+        matches = match(self._live, detections)
+        candidates = []
+        for track in self._live:
+            readings = aligned(matches.get(track, []), track.expected)
+            score = pooled_score(readings) if readings else None
+            if not readings and track in found.asked:  # nobody, or somebody else, was there
+                score = min(pooled_score(found.asked[track]), PLAUSIBLE)
+            fresh, believed = track.unseen <= FRESH_POSE, _is_believed(track, config)
+            if readings or fresh or (track.rests and believed and score is not None):
+                joints = readings[0].joints if readings and not fresh else track.expected
+                candidates.append(
+                    Candidate(track, readings, score, BodyGate(joints, readings, believed))
+                )
+        for detection in detections:
+            best, is_new = detection[0], any(reading.strength for reading in detection)
+            if is_new and not any(detection is matched for matched in matches.values()):
+                best = best.mirrored() if best.sidedness < 0 else best
+                readings = aligned(detection, best.joints)
+                gate = BodyGate(best.joints, readings, best.score > 0)
+                candidates.append(Candidate(None, readings, pooled_score(readings), gate))
+        return candidates
 
     def fit(
         self,
-        association: Association,
-        segments: list[Segment],
+        candidates: Sequence[Candidate],
+        segments: Sequence[Ints],
         voxels: Voxels,
         time: float,
-        period: float,
         config: Config,
-    ) -> dict[Track, Segment]:
-        """Fit a body to each segment. Returns the tracks, old and new, that were observed."""
-        observed, remaining = {}, iter(segments)
-        for (track, head), segment in zip(association.continued.items(), remaining, strict=False):
-            observation = _observe(voxels, segment, head, track.expected_head(time), config)
-            if observation and track.is_cropped(observation, time, voxels.in_view):
-                observation = replace(observation, head=None, cropped=True)
-            if observation and not track.is_scrap(observation):
-                track.update(observation, time, period, config)
-                observed[track] = segment
-        for head, segment in zip(association.unmatched, remaining, strict=True):
-            if observation := _observe(voxels, segment, head, head.crown, config):
-                self.tracks.append(Track(observation, head, time, period, config))
-                observed[self.tracks[-1]] = segment
+    ) -> dict[Track, Ints]:
+        """Fit a body to each segment that is large enough. Returns the voxels of each track."""
+        observed = {}
+        for candidate, indices in zip(candidates, segments, strict=True):
+            if len(indices) * voxels.size**2 < _MIN_AREA:
+                continue
+            track, readings = candidate.track, candidate.readings
+            seen = observe(voxels, indices, readings, candidate.gate.joints)
+            around = Surroundings(voxels.floor, voxels.free_spaces)
+            if track is None:
+                self.tracks.append(track := Track(seen, readings, around, time, config))
+            else:
+                track.update(seen, readings, candidate.score, around, time, config)
+            observed[track] = indices
         return observed
 
     def confirm(
-        self, observed: dict[Track, Segment], voxels: Voxels, time: float, config: Config
+        self, observed: dict[Track, Ints], voxels: Voxels, time: float, config: Config
     ) -> Confirmed:
-        """Give ids to the tracks that are confident enough, and choose those to report."""
-        sure = [track for track in observed if track.confidence.value >= config.min_confidence]
+        """Give ids to the tracks that are now believed, and drop doubles and hopeless ones."""
+        ranked = sorted(observed, key=lambda track: (track.id or math.inf, -track.confidence.value))
+        dropped = {second for first, second in combinations(ranked, 2) if coincide(first, second)}
+        sure = [t for t in ranked if t not in dropped and _is_believed(t, config)][
+            : config.max_people
+        ]
         owned = np.zeros(len(voxels.points), bool)
         for track in sure:
-            track.id = track.id or self._id_for(track, sure, time)
-            owned[observed[track].indices] = True
-        believed = [t for t in self.tracks if t.id and t.confidence.value >= config.min_confidence]
-        believed = [track for track in believed if time - track.seen < COAST_TIME]
-        believed.sort(key=lambda track: track.id)
-        return Confirmed(believed, [track.id for track in sure if track.fell], owned)
+            track.id, track.believed = track.id or self._id_for(track, sure), time
+            owned[observed[track]] = True
+        tentative = [track for track in ranked if not track.id]
+        dropped.update(tentative[_MOST_TENTATIVE:])
+        dropped.update(track for track in tentative if track.confidence.value < _HOPELESS)
+        self.tracks = [track for track in self.tracks if track not in dropped]
+        coasting = [
+            track
+            for track in self.tracks
+            if track.id and track not in observed and time - track.believed < COAST_TIME
+        ]
+        reported = sorted((sure + coasting)[: config.max_people], key=lambda track: track.id)
+        return Confirmed(reported, [track.id for track in sure if track.fell], owned)
 
-    def _id_for(self, newcomer: Track, sure: list[Track], time: float) -> int:
+    def rebase(self, new_from_old: Floats) -> None:
+        for track in self.tracks:
+            track.rebase(new_from_old)
+
+    def _id_for(self, new: Track, sure: list[Track]) -> int:
         """A new id, unless a track that lost its hold on this person has one to hand on."""
         lost = [track for track in self.tracks if track.id and track not in sure]
-        if earlier := reidentify(newcomer, lost, time):
-            self.tracks.remove(earlier)
-            return earlier.id
+        if predecessor := reidentify(new, lost):
+            self.tracks.remove(predecessor)
+            return predecessor.id
         return next(self._ids)
 
-    def _match(
-        self, heads: list[Head], time: float, period: float
-    ) -> tuple[dict[Track, Head | None], list[Head]]:
-        """The tracks that go on, with their head or without one, and the heads that are new."""
-        heads = _without_hands(heads, self.tracks, time)
-        matches = assign_heads(self.tracks, [head for head in heads if head.upright], time)
-        known: dict[Track, Head | None] = dict(matches)
-        for track in self.tracks:
-            if track not in matches:
-                lying = next((h for h in heads if not h.upright and track.lies_under(h)), None)
-                if lying or _goes_on_headless(track, matches, time, period):
-                    known[track] = lying
-        # An elbow, a knee or a foot can pass for a head, on a body that already has an owner.
-        unmatched = [
-            head
-            for head in heads
-            if head.score >= _NEW_HEAD
-            and head not in matches.values()
-            and not any(track.holds(head, time) for track in known)
-        ]
-        return known, unmatched
+
+def _is_believed(track: Track, config: Config) -> bool:
+    """Whether this is probably a person, and when first found, one of a stature to report."""
+    low, high = config.min_height * (1 - _STATURE_ERROR), config.max_height * (1 + _STATURE_ERROR)
+    sized = bool(track.id) or low <= track.body.stature <= high
+    return sized and track.confidence.value >= config.min_confidence
 
 
-def _is_kept(track: Track, time: float, period: float) -> bool:
+def _is_kept(track: Track, time: float, patience: float) -> bool:
     if not track.id:
-        return time - track.seen <= max(COAST_TIME, period) + 1e-6
-    return time - track.seen <= (_KEEP_TIME_RESTING if track.is_resting else _KEEP_TIME)
-
-
-def _without_hands(heads: list[Head], tracks: list[Track], time: float) -> list[Head]:
-    """A raised hand has its owner's head and shoulders below it, and so scores as a head."""
-    expected = [track.expected_head(time).tolist() for track in tracks if track.id]
-
-    def is_expected(head: Head) -> bool:
-        crown = head.crown.tolist()
-        return any(math.dist(centre, crown) <= _OWN_CROWN for centre in expected)
-
-    return [h for h in heads if is_expected(h) or not any(t.raises(h, time) for t in tracks)]
-
-
-def _goes_on_headless(track: Track, matches: dict[Track, Head], time: float, period: float) -> bool:
-    """Whether a track that found no head may still take the points where it is expected."""
-    unseen = time - track.seen
-    if not track.id or (unseen > RECENT_POSE and not track.confidence.established):
-        return False
-    if track.posture == "standing" and unseen > max(COAST_TIME, period) + 1e-6:
-        return False
-    expected = track.expected_head(time)
-    room = SAME_BODY if unseen <= RECENT_POSE else 2 * SAME_BODY
-    return all(math.dist(expected, head.crown) > room for head in matches.values())
-
-
-def _without_doubles(unmatched: list[Head], taken: list[Head], voxels: Voxels) -> list[Head]:
-    """Cameras that disagree show one person's front and back as two, each to one camera only."""
-
-    def cameras(head: Head) -> set[int]:
-        near = np.abs(voxels.points - head.crown).max(axis=1) < _DOUBLE_HEIGHT
-        return set(voxels.sources[near].tolist())
-
-    kept: list[Head] = []
-    for head in unmatched:
-        twins = (
-            other
-            for other in taken + kept
-            if math.dist(head.crown[:2], other.crown[:2]) < _DOUBLE_GAP
-            and abs(head.crown[2] - other.crown[2]) < _DOUBLE_HEIGHT
-        )
-        if not any(cameras(head).isdisjoint(cameras(twin)) for twin in twins):
-            kept.append(head)
-    return kept
-
-
-def _observe(
-    voxels: Voxels, segment: Segment, head: Head | None, expected_head: Floats, config: Config
-) -> Observation | None:
-    """What is seen of one person; None if it is too little."""
-    if len(segment.indices) * config.voxel_size**2 < _MIN_AREA:
-        return None
-    points, sources = (
-        voxels.points.take(segment.indices, axis=0),
-        voxels.sources.take(segment.indices),
-    )
-    centre = expected_head if head is None else head_below(head.crown, head.axis, head.stature)
-    sample = draw_sample(points, sources, voxels.origins, centre, config.voxel_size)
-    subtracted = 2 * int(np.count_nonzero(voxels.subtracted.take(sources))) > len(sources)
-    return Observation(points, sample, measure_extent(points), head, subtracted, segment.attachment)
+        return time - track.seen <= patience
+    return time - track.believed <= (_KEEP_TIME_RESTING if track.rests else _KEEP_TIME)

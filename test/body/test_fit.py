@@ -1,39 +1,22 @@
 """The mixture on one person."""
 
 import numpy as np
-import pytest
 
-from ellipsoid_perception.body.fit import TOLERANCE, draw_sample, fit_cold, fit_warm
-from ellipsoid_perception.core.config import Config
+from benchmarks.accuracy import body
+from benchmarks.scoring import Effort
 from ellipsoid_perception.simulation.solids import box
-from test.studio import HEAD_HEIGHT, Studio, mannequin, voxels_of
+from test.studio import Studio, mannequin
 
-HEAD, UP = np.array([0, 0, HEAD_HEIGHT * 1.75]), np.array([0, 0, 1.0])
 RING = [(np.cos(a), np.sin(a), z) for a in np.arange(0, 6.2, 0.4) for z in (0.3, 0.9, 1.4)]
-
-
-def sample_at(x):
-    points = voxels_of(mannequin(x))
-    return draw_sample(points, np.zeros(len(points), int), np.full((1, 3), np.nan), HEAD, 0.03)
 
 
 def lowest(part):
     return part.center[2] - np.linalg.norm(part.rotation[2] * part.semi_axes)
 
 
-@pytest.mark.parametrize("model", ["six_part", "head_body"])
-def test_a_warm_start_takes_a_third_of_the_steps_for_no_worse_a_fit(model):
-    config, warm, cold = Config(body_model=model), [], []
-    body, step = fit_cold(sample_at(0), HEAD, UP, 1.75, config), np.array([0.03, 0, 0])
-    for frame in range(1, 13):
-        sample, moved = sample_at(0.03 * frame), body.moved(step)
-        body = fit_warm(sample, moved, moved.head, 1.75, config)
-        fresh = fit_cold(sample, HEAD + frame * step, UP, 1.75, config)
-        warm.append((body.iterations, body.log_likelihood))
-        cold.append((fresh.iterations, fresh.log_likelihood))
-    (warm_steps, warm_fit), (cold_steps, cold_fit) = np.mean(warm, axis=0), np.mean(cold, axis=0)
-    assert 3 * warm_steps <= cold_steps
-    assert warm_fit >= cold_fit - TOLERANCE
+def test_a_warm_start_takes_a_third_of_the_steps_for_no_worse_a_fit():
+    rows = body.warm_start(Effort(quick=True, settings={"refine_calibration": False}))
+    assert {row.met for row in rows} == {True}, "\n".join(map(str, rows))
 
 
 def test_the_papers_body_spans_the_legs():
@@ -77,11 +60,11 @@ def test_someone_who_stands_still_neither_jitters_nor_spins():
     assert (turns[1:] * turns[:-1]).sum(axis=2).min() > np.cos(np.radians(10 / 2))
 
 
-def test_the_feet_turn_with_someone_who_turns_on_the_spot():
+def test_the_left_side_turns_with_someone_who_turns_on_the_spot():
     studio = Studio().learn()
     for step in range(12):
         studio.show(mannequin(0.08 * step - 0.88))
+    assert studio.show(mannequin(0.08)).people[0].joints["left_shoulder"][1] > 0.1
     for heading in [*range(0, 180, 15), *[180] * 8]:
         (person,) = studio.show(mannequin(heading=heading)).people
-    toes, heels = person.distance_to([(-0.5, 0, 0.05), (0.5, 0, 0.05)])
-    assert toes < heels - 0.03
+    assert person.joints["left_shoulder"][1] < -0.1

@@ -5,7 +5,6 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from ellipsoid_perception.detection.clusters import CELL, find_clusters
-from test.studio import mannequin, voxels_of
 
 
 @given(st.integers(0, 2**32 - 1))
@@ -18,12 +17,6 @@ def test_clusters_are_the_connected_cells(seed):
     assert (kept == (np.bincount(expected)[expected] >= 14)).all()
     pairs = set(zip(labels[kept], expected[kept], strict=True))
     assert len(pairs) == len(set(labels[kept])) == len(set(expected[kept]))
-
-
-def test_the_first_peak_is_the_tallest_head():
-    points = voxels_of(mannequin(0, -0.6, stature=1.6), mannequin(0, 0.6, stature=1.9))
-    clusters = find_clusters(points, 0.03)
-    assert np.linalg.norm(points[clusters.peaks[0]] - (0, 0.6, 1.88)) < 0.1
 
 
 def test_no_points_make_no_clusters():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.scoring import Effort
-from ellipsoid_perception.events.posture import Extent, FallDetector
+from ellipsoid_perception.events.falls import Extent, FallDetector
 from test.studio import Studio, mannequin
 
 

@@ -1,0 +1,88 @@
+"""The space that a camera saw through in one frame, in which no part of anyone can be."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.kernels import inner_kernel
+from ellipsoid_perception.core.vectors import Vector, dot, get, plus
+from ellipsoid_perception.sensors.projection import BINS_PER_TANGENT, MIN_DEPTH, Projection
+
+_COARSER = 2  # bins of the background along each side of a pixel
+_FOCAL = BINS_PER_TANGENT / _COARSER
+_CLEARANCE = 0.15  # m that a camera must have seen past a place for it to be surely free
+_MAX_SHIFT = 0.35  # m; whatever is farther off than this is not the part that is looked for
+
+
+class FreeSpace(NamedTuple):
+    """An image of the `depth` that was seen in each direction, 0 where that is unknown.
+
+    `camera_from_level` (3, 4) gives a place's u, v and depth; the image starts at `corner`.
+    """
+
+    depth: Floats
+    camera_from_level: Floats
+    corner: tuple[float, float]
+
+
+def free_space(
+    view: Projection,
+    points: Floats,
+    background: Floats | None,
+    sensor_from_level: Floats,
+    voxel_size: float,
+) -> FreeSpace:
+    """From a camera's voxels (N, 3) in its own frame, and its background's limits, if any."""
+    if background is None:
+        depth = np.zeros((view.rows // _COARSER, view.columns // _COARSER), np.float32)
+    else:
+        depth = background.reshape(view.rows, -1)[::_COARSER, ::_COARSER].copy()
+    order = [(view.axis + 1) % 3, (view.axis + 2) % 3, view.axis]
+    _draw(view, points, 0.6 * voxel_size, depth)
+    return FreeSpace(depth, sensor_from_level[order] * [[1], [1], [view.sign]], (view.u0, view.v0))
+
+
+@inner_kernel
+def _draw(view: Projection, points: Floats, radius: float, depth: Floats) -> None:
+    rows, columns = depth.shape
+    for i in range(len(points)):
+        z = view.sign * points[i, view.axis]
+        if not z > MIN_DEPTH:
+            continue
+        column = (points[i, (view.axis + 1) % 3] / z - view.u0) * _FOCAL
+        row, reach = (points[i, (view.axis + 2) % 3] / z - view.v0) * _FOCAL, radius / z * _FOCAL
+        for r in range(max(int(row - reach), 0), min(int(row + reach) + 1, rows)):
+            for c in range(max(int(column - reach), 0), min(int(column + reach) + 1, columns)):
+                if depth[r, c] == 0 or z < depth[r, c]:
+                    depth[r, c] = z
+
+
+@inner_kernel
+def way_out(space: FreeSpace, place: Vector) -> Vector:
+    """The shortest step across the line of sight that takes `place` out of the free space.
+
+    It is zero if `place` is not in it, or if there is no way out nearby.
+    """
+    pose, (rows, columns) = space.camera_from_level, space.depth.shape
+    z = dot(get(pose, 2), place) + pose[2, 3]
+    step = (0.0, 0.0, 0.0)
+    if z < MIN_DEPTH:
+        return step
+    column = ((dot(get(pose, 0), place) + pose[0, 3]) / z - space.corner[0]) * _FOCAL
+    row = ((dot(get(pose, 1), place) + pose[1, 3]) / z - space.corner[1]) * _FOCAL
+    if not (0 <= row < rows and 0 <= column < columns):
+        return step
+    if not z + _CLEARANCE < space.depth[int(row), int(column)] < math.inf:
+        return step
+    reach = int(_MAX_SHIFT / z * _FOCAL) + 1
+    least = float(reach * reach)
+    for r in range(max(int(row) - reach, 0), min(int(row) + reach + 1, rows)):
+        for c in range(max(int(column) - reach, 0), min(int(column) + reach + 1, columns)):
+            down, right = r + 0.5 - row, c + 0.5 - column
+            if 0 < space.depth[r, c] < z + _CLEARANCE and down * down + right * right < least:
+                least = down * down + right * right
+                step = plus((0.0, 0.0, 0.0), right * z / _FOCAL, get(pose, 0))
+                step = plus(step, down * z / _FOCAL, get(pose, 1))
+    return step

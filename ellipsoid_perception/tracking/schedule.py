@@ -1,0 +1,53 @@
+"""Whom the body network reads in a frame, and through which sensor.
+
+A reading costs more than the rest of a person's frame. So there are only so many in a second,
+given in turn; in between, EM follows each body alone.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ellipsoid_perception.detection.detector import Target
+from ellipsoid_perception.detection.views import body_axis
+from ellipsoid_perception.scene.room import Voxels
+from ellipsoid_perception.tracking.track import Track
+
+_READINGS_PER_SECOND, _MORE_FOR_EACH = 24.0, 7.0
+_MOST_SENSORS = 2  # for one person in one frame
+_USEFUL_VIEW = 0.35  # of the area that the best sensor sees
+_NEAR, _LEAST_AREA = 0.6, 0.04  # m from an anchor, and the m² that must lie there
+
+
+class Schedule:
+    def __init__(self) -> None:
+        self._credit = 0.0
+
+    def targets(
+        self, tracks: Sequence[Track], voxels: Voxels, time: float, period: float
+    ) -> list[tuple[Track, Target]]:
+        """The readings of this frame, for those who have waited longest."""
+        self._credit += min(period, 1.0) * (_READINGS_PER_SECOND + _MORE_FOR_EACH * len(tracks))
+        waiting = sorted(tracks, key=lambda track: max(track.looks.values(), default=-math.inf))
+        queues = [(track, _targets(track, voxels)) for track in waiting]
+        chosen = []
+        for track, queue in queues * _MOST_SENSORS:
+            if self._credit >= 1 and (target := next(queue, None)):
+                chosen.append((track, target))
+                track.looks[voxels.names[target.source]] = time
+                self._credit -= 1
+        self._credit = min(self._credit, 0.99)
+        return chosen
+
+
+def _targets(track: Track, voxels: Voxels) -> Iterator[Target]:
+    """One for each sensor that has a useful view of them, the longest unused first."""
+    seen, axis = track.observation, body_axis(track.expected)
+    for name in sorted(seen.sightlines, key=lambda name: track.looks.get(name, -math.inf)):
+        area, centroid = seen.sightlines[name]
+        if name in voxels.names and area >= _USEFUL_VIEW * seen.area:
+            source, anchor = voxels.names.index(name), centroid + track.drift
+            x, y, _ = (voxels.points[voxels.span(source)] - anchor.astype(np.float32)).T
+            if np.count_nonzero(x * x + y * y < _NEAR**2) * voxels.size**2 >= _LEAST_AREA:
+                yield Target(source, anchor, axis)

@@ -1,0 +1,97 @@
+"""One network in training: its optimisers, its samples, and the running mean of its weights."""
+
+import logging
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
+
+from training.export import export, load
+from training.losses import Figures
+from training.muon import Muon
+from training.replay import ReplayBuffer
+
+logger = logging.getLogger(__name__)
+
+_SAVE_PERIOD = 120.0  # s
+_LEARNING_RATE, _WEIGHT_DECAY = 3.5e-3, 0.03
+_CAPACITY = 60_000  # samples
+
+
+class Learner:
+    """`averaged` is the network to export. `figures` are running means of what `loss` reports.
+
+    Its files are `path` with the endings .pt and .onnx.
+    """
+
+    def __init__(
+        self, network: nn.Module, loss: Callable[..., tuple[Tensor, Figures, Tensor]], path: Path
+    ) -> None:
+        self.network, self._loss = network.to(memory_format=torch.channels_last), loss
+        self.averaged = AveragedModel(
+            network, multi_avg_fn=get_ema_multi_avg_fn(0.99), use_buffers=True
+        )
+        self.samples = ReplayBuffer(_CAPACITY)
+        self.figures: Figures = {}
+        # Muon suits the hidden layers: not the first, the outputs, or anything that is no matrix.
+        hidden = [
+            weights
+            for name, weights in network.named_parameters()
+            if weights.ndim > 1
+            and min(weights.shape[:2]) >= 16
+            and name.split(".")[0] not in ("labels", "votes", "errors")
+        ]
+        rest = [w for w in network.parameters() if not any(w is other for other in hidden)]
+        self._optimisers = (
+            Muon(hidden, _LEARNING_RATE, _WEIGHT_DECAY),
+            torch.optim.AdamW(rest, _LEARNING_RATE, (0.9, 0.98), weight_decay=0.0),
+        )
+        self._parts = self.network, self.averaged, *self._optimisers
+        self._path, self._saved = path, time.monotonic()
+
+    def step(self, rng: np.random.Generator, batch_size: int, pace: float) -> None:
+        """Train on one batch, at `pace` times the full learning rate."""
+        chosen, batch = self.samples.draw(rng, batch_size)
+        loss, figures, hardness = self._loss(self.network, batch)
+        self.network.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(self.network.parameters(), 5.0)
+        for optimiser in self._optimisers:
+            optimiser.param_groups[0]["lr"] = pace * _LEARNING_RATE
+            optimiser.step()
+        self.averaged.update_parameters(self.network)
+        self.samples.rate(chosen, hardness.numpy())
+        self.figures = {k: 0.99 * self.figures.get(k, v) + 0.01 * v for k, v in figures.items()}
+
+    def save(self, step: int) -> None:
+        """Renew the checkpoint and the ONNX file, each atomically."""
+        partial = self._path.with_suffix(".partial")
+        torch.save({"step": step, "parts": [part.state_dict() for part in self._parts]}, partial)
+        partial.replace(self._path.with_suffix(".pt"))
+        export(self.averaged.module, partial)
+        partial.replace(self._path.with_suffix(".onnx"))
+        figures = ", ".join(f"{name} {value:.3f}" for name, value in self.figures.items())
+        logger.info(
+            "%s, step %d, %d new samples: %s", self._path.name, step, self.samples.added, figures
+        )
+        self._saved = time.monotonic()
+
+    def save_if_due(self, step: int) -> bool:
+        if due := time.monotonic() - self._saved > _SAVE_PERIOD:
+            self.save(step)
+        return due
+
+    def resume(self, start: Path | None) -> int:
+        """Take up the checkpoint, or else the ONNX file in the folder `start`. Returns the step."""
+        if self._path.with_suffix(".pt").exists():
+            state = torch.load(self._path.with_suffix(".pt"))
+            for part, saved in zip(self._parts, state["parts"], strict=True):
+                part.load_state_dict(saved)
+            return state["step"]
+        if start:
+            load(self.network, start / f"{self._path.name}.onnx")
+        return 0
