@@ -38,7 +38,7 @@ def _loose(person: Person, margin: float) -> Floats:
         radii = (points - part.center) @ part.rotation / part.semi_axes
         points = points[(radii * radii).sum(axis=1) > 1]
     points = downsample(points, max(margin, _SPACING))
-    around = (points[:, None] + margin * _sphere(_AROUND_A_POINT)).reshape(-1, 3)
+    around = (points[:, None] + margin * sphere_points(_AROUND_A_POINT)).reshape(-1, 3)
     return around[person.distance_to(around) > margin - _SPACING / 2]
 
 

@@ -61,7 +61,8 @@ def sheet(grid: Floats) -> Mesh:
 def lathe(radii: ArrayLike, heights: ArrayLike, sides: int = 10) -> Mesh:
     """The surface of revolution about z with these `radii` at these `heights`."""
     angles = np.linspace(0, 2 * np.pi, sides + 1) + np.pi / 4
-    grid = np.empty((np.size(radii), sides + 1, 3))
+    radii = np.asarray(radii, float)
+    grid = np.empty((len(radii), sides + 1, 3))
     grid[..., 0], grid[..., 1] = np.outer(radii, np.cos(angles)), np.outer(radii, np.sin(angles))
     grid[..., 2] = np.reshape(heights, (-1, 1))
     return sheet(grid)
