@@ -60,7 +60,7 @@ class Page:
             "/results/lines", np.empty((0, 2, 3)), np.empty((0, 2, 3)), thickness=0.02
         )
         self._segments = scene.add_batched_meshes_simple(
-            "/results/segments", *_sphere(), np.empty((0, 4)), none, opacity=0.7, lod="off"
+            "/results/segments", *_sphere(), np.empty((0, 4)), none, opacity=0.6, lod="off"
         )
 
     def show(self, snapshot: Snapshot) -> None:
@@ -80,14 +80,14 @@ class Page:
         self._results.wxyz = quaternion_from_rotation(floor[:3, :3])[_WXYZ]
         self._results.position = floor[:3, 3]
         if snapshot.room is not None and snapshot.room is not self._room:
-            self._draw_room(snapshot.room, floor)
+            self._draw_room(snapshot.room, floor, [view[0] for view in snapshot.cameras.values()])
         self._draw_segments(frame.people)
         _fill(self._points, [(frame.unrecognised, _UNRECOGNISED), *map(_points, frame.people)])
         _fill(self._joints, [(_joints(frame.people), _WHITE)])
         _fill(self._lines, list(_lines(snapshot, frame)))
         self._draw_labels(list(_labels(snapshot, frame)))
 
-    def _draw_room(self, room: RoomSample, floor: Floats) -> None:
+    def _draw_room(self, room: RoomSample, floor: Floats, cameras: list[Floats]) -> None:
         points = beside_people(room.frame, cell_means(room.points, _ROOM_SPACING)[0])
         on_floor = transform_points(floor, points)
         shown = on_floor[:, 2] < _CUTAWAY
@@ -96,7 +96,10 @@ class Page:
         is_first = self._room is None or self._room.frame.frame_id != room.frame.frame_id
         self._room = room
         if is_first and shown.any():
-            self._look_at(*np.percentile(on_floor[shown], [5, 95], axis=0))
+            # A lone camera sees little of the room near itself, where people may be too.
+            extent = np.percentile(on_floor[shown], [5, 95], axis=0)
+            extent = np.vstack([extent, transform_points(floor, np.reshape(cameras, (-1, 3)))])
+            self._look_at(extent.min(axis=0), extent.max(axis=0))
 
     def _look_at(self, low: Floats, high: Floats) -> None:
         """Turn every browser, and those to come, to the box from `low` to `high`."""
@@ -104,7 +107,7 @@ class Page:
         reach = max(float(np.linalg.norm((high - low)[:2])), 3.0)
         cameras = [client.camera for client in self._server.get_clients().values()]
         for camera in (self._server.initial_camera, *cameras):
-            camera.position = middle + reach * np.array([-0.26, -0.52, 0.43])
+            camera.position = middle + reach * np.array([-0.28, -0.56, 0.46])
             camera.look_at = middle
 
     def _draw_segments(self, people: Sequence[Person]) -> None:
