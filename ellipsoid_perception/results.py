@@ -171,11 +171,13 @@ class Frame:
 class TrackerStatus:
     """Each sensor's state, and in words what became of the `calibration`'s refinement.
 
-    A state is "learning", "ok", "blind", "bumped" or "moving".
+    A state is "learning", "ok", "blind", "bumped", "moving" or "misplaced". `faults` says of each
+    misplaced sensor why its pose cannot be right.
     """
 
     sensors: dict[str, str]
     calibration: str
+    faults: dict[str, str] = field(default_factory=dict)
 
 
 @kernel

@@ -23,6 +23,7 @@ SENSOR_STATES = {
     "moving": (OK, "moving: finds people without a background"),
     "learning": (OK, "learning the background"),
     "blind": (ERROR, "blind: its clouds hold no usable points, so check the lens"),
+    "misplaced": (ERROR, "misplaced: its pose does not fit what it sees"),
     "bumped": (
         ERROR,
         "bumped: it has moved and is not used, so put it back, or calibrate again and restart",
@@ -48,6 +49,8 @@ def sensor_status(topic: str, health: SensorHealth, state: str, trouble: str | N
         level, message = ERROR, f"silent: {trouble}"
     elif health.fault:
         level, message = ERROR, f"refused: {health.fault}"
+    elif health.misplacement:
+        level, message = ERROR, f"misplaced: {health.misplacement}"
     elif delivery.silent:
         level, message = WARN, "silent: the other sensors go on without it"
     else:

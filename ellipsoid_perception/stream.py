@@ -30,13 +30,15 @@ class SensorHealth:
     """The state of one topic.
 
     `name` is the sensor's key in the tracker's status. `refused` counts messages that could not be
-    decoded, placed or used, and `fault` says why, until one is used again.
+    decoded, placed or used, and `fault` says why, until one is used again. `misplacement` says why
+    the sensor's pose cannot be right.
     """
 
     name: str
     delivery: Delivery
     refused: int
     fault: str | None
+    misplacement: str | None = None
 
 
 @dataclass
@@ -113,12 +115,15 @@ class Stream:
     def health(self, now_ns: int | None = None) -> dict[str, SensorHealth]:
         """The state of each topic at the arrival time `now_ns`, by default the latest."""
         now_ns = self._now_ns if now_ns is None else now_ns
+        names = {topic: self._placer.name(topic, self._calibrated()) for topic in self._faults}
+        misplaced = self._tracker.status().faults
         return {
             topic: SensorHealth(
-                self._placer.name(topic, self._calibrated()),
+                names[topic],
                 self._synchroniser.delivery(topic, now_ns),
                 faults.count,
                 faults.current,
+                misplaced.get(names[topic]),
             )
             for topic, faults in self._faults.items()
         }

@@ -110,7 +110,7 @@ class PeopleTracker:
 
     def status(self) -> TrackerStatus:
         states = {name: sensor.state for name, sensor in self._rig.sensors.items()}
-        return TrackerStatus(states, self._refiner.status)
+        return TrackerStatus(states, self._refiner.status, self._rig.faults)
 
     def wait_for_refinement(self) -> None:
         """Block while ICP runs. Called after each frame, it makes a replay the same everywhere."""

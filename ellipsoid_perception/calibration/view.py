@@ -10,13 +10,14 @@ from ellipsoid_perception.calibration.head_observations import HeadObservations,
 from ellipsoid_perception.calibration.icp import Surface, find_surface, within_range
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import transform_points
-from ellipsoid_perception.scene.floor import Floor, find_floor
+from ellipsoid_perception.scene.floor import Floor, find_floor, floor_candidates
 
 # A point is compared with this many rays around it, all within 2°, so that an edge hides it.
 _RAYS, _RAY_SPREAD = 8, np.radians(2)
 # It is seen through if they all go further: by this many metres, plus this share of its range.
 _CLEARANCE, _CLEARANCE_SHARE = 0.1, 0.04
 _PROBES = 2000
+_ROUGHLY_UP = np.cos(np.radians(30))
 _MIN_PROBES_IN_VIEW = 100
 # A pose at which `conflict_between` two views exceeds this is wrong.
 MAX_CONFLICT = 0.2
@@ -26,12 +27,14 @@ MAX_CONFLICT = 0.2
 class View:
     """A camera's static `scene` (N, 3) and the `heads` it saw, both in its own frame.
 
-    Adding `clock_shift` seconds to the heads' times gives the camera's own stamps.
+    Adding `clock_shift` seconds to the heads' times gives the camera's own stamps. `up` (3,) is
+    roughly the way that the people in view stood, if there were any.
     """
 
     scene: Floats
     heads: HeadObservations
     clock_shift: float = 0.0
+    up: Floats | None = None
 
     @cached_property
     def surface(self) -> Surface:
@@ -39,7 +42,12 @@ class View:
 
     @cached_property
     def floor(self) -> Floor | None:
-        return find_floor(within_range(self.scene))
+        """The plane that people stood on or, if nobody came, the one that looks like a floor."""
+        scene, up = within_range(self.scene), self.up
+        if up is None:
+            return find_floor(scene)
+        floors = (floor for floor in floor_candidates(scene) if floor.up @ up > _ROUGHLY_UP)
+        return max((floor for floor in floors if floor.area), key=lambda f: f.area, default=None)
 
     @cached_property
     def sight(self) -> Floats:

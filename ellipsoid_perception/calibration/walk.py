@@ -130,7 +130,9 @@ class WalkRecorder:
             scene = camera.scene()
             heads = camera.observations(first.time_ns + shift_ns)
             heads = heads.subset(_clear_of_the_edges(heads.points, scene))
-            views[self._placer.name(topic, calibrated)] = View(scene, heads, shift_ns * 1e-9)
+            views[self._placer.name(topic, calibrated)] = View(
+                scene, heads, shift_ns * 1e-9, camera.up
+            )
         return views
 
     def calibrate(
@@ -165,6 +167,7 @@ class _Camera:
         self.fault: str | None = None
         self.time_ns = 0
         self.in_view_ns = 0
+        self.up: Floats | None = None  # as the tracker had it when it last saw a head
         self.lags_ns: deque[int] = deque(maxlen=_MAX_OBSERVATIONS)
         self._heads: deque[_Head] = deque(maxlen=_MAX_OBSERVATIONS)
         self._kept_ns = 0
@@ -190,6 +193,7 @@ class _Camera:
             person.id: head for person in frame.people if (head := _seen_head(person)) is not None
         }
         if seen:
+            self.up = frame.up
             self.in_view_ns += interval_ns if interval_ns < _MAX_PERIOD_NS else 0
             xyz = as_xyz(cloud.xyz, self.tracker.config.cloud_scale)
             for person, centre in seen.items():

@@ -41,7 +41,7 @@ class Summary:
             f"Found {', '.join(crowds)}; {_count(len(self._ids), 'id')} in all.",
         ]
         if self._blind:
-            lines.append(f"Blind: no sensor gave usable points in {_count(self._blind, 'frame')}.")
+            lines.append(f"Blind: no sensor was usable in {_count(self._blind, 'frame')}.")
         if self._events:
             lines.append(f"Events: {', '.join(f'{n} {kind}' for kind, n in self._events.items())}.")
         for topic, sensor in health.items():

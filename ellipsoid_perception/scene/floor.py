@@ -23,6 +23,7 @@ _MIN_SHINY_AREA = 1.0  # m²
 _MIN_SHARE_REFLECTED = 0.7  # of the points under a shiny floor; the rest show at its ragged edge
 _EDGE = 0.25  # m beyond a floor's outline in which it may still reflect
 FURNITURE_HEIGHT = 1.5  # m; a plane with another less far below it is a table, not a shiny floor
+_SAME_TILT = 0.03  # rad
 PARALLEL = 0.98  # the cosine of 11°
 _MIN_PLAUSIBILITY = 0.65  # a wall that fills half the view of a level camera stays below this
 _USUAL_CAMERA_HEIGHT = 1.2  # m
@@ -45,6 +46,11 @@ class Floor:
     def elevation(self, points: Floats) -> Floats:
         """How far `points` (..., 3) are above the plane."""
         return points @ self.up + self.height
+
+    def is_near(self, other: "Floor") -> bool:
+        """Whether the two are one plane, measured twice."""
+        turn, shift = np.abs(self.up - other.up).max(), abs(self.height - other.height)
+        return bool(turn < _SAME_TILT and shift < _BELOW)
 
     def moved(self, pose: Floats) -> "Floor":
         """The plane in the frame that `pose` (4, 4) leads to."""

@@ -1,7 +1,9 @@
 """All sensors together: placing them, reading them, and keeping the room they share."""
 
 import logging
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -20,9 +22,10 @@ from ellipsoid_perception.scene.background_file import (
 )
 from ellipsoid_perception.scene.floor import Floor, floor_candidates
 from ellipsoid_perception.scene.footing import floor_by_body, may_lie_on, stands_on
-from ellipsoid_perception.scene.levelling import world_level
 from ellipsoid_perception.scene.room import RoomModel
 from ellipsoid_perception.scene.sensor import Sensor
+from ellipsoid_perception.scene.setup_check import STATED_FLOOR
+from ellipsoid_perception.scene.setup_monitor import SetupMonitor
 from ellipsoid_perception.sensors.cloud import Foreground
 from ellipsoid_perception.sensors.synchronisation import MAX_SENSORS
 
@@ -30,6 +33,7 @@ logger = logging.getLogger(__name__)
 
 _BODY_TRIAL_NS = 2 * 10**9  # for which a body may move an unseen floor; later it may be falling
 _SAME_FLOOR = 0.15  # rad and m
+_UPRIGHT_WORLD = replace(STATED_FLOOR, area=math.inf)
 
 
 class SensorError(InputError):
@@ -62,9 +66,15 @@ class Rig:
         self.frame_id = (calibration or config).world_frame
         self._lone: Sensor | None = None  # the one sensor, where it has no pose
         self._levelled = False
-        self._searched: set[str] = set()  # sensors in whose scene the floor was looked for
+        self._setup = SetupMonitor()
+        self._offered: Floor | None = None  # the likeliest floor at the last check of the set-up
         self._floors: list[Floor] = []  # while no person has stood on one of them
         self._upright_ns: int | None = None  # when a body first said which way is up
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """What is wrong with the pose of each misplaced sensor, and the remedy."""
+        return self._setup.faults
 
     def reconfigure(self, config: Config) -> None:
         self.config = config
@@ -77,7 +87,7 @@ class Rig:
         stamp_ns: int,
         poses: Mapping[str, ArrayLike],
     ) -> list[Sensor]:
-        """Place and read each sensor. Returns those that see."""
+        """Place and read each sensor. Returns those that see, from where they are said to be."""
         placed = {name: self._pose(name, poses, len(clouds)) for name in clouds}
         seeing = []
         for name, cloud in clouds.items():
@@ -90,11 +100,11 @@ class Rig:
             if sensor.state not in ("blind", "bumped"):
                 seeing.append(sensor)
         if seeing:
-            self._level(seeing)
-        return seeing
+            self._level(seeing, stamp_ns)
+        return [sensor for sensor in seeing if sensor.state != "misplaced"]
 
     def level_by(self, joints: Floats, errors: Floats, stamp_ns: int) -> Floats | None:
-        """Let a person's `joints`, in the level frame, settle a lone sensor's floor.
+        """Let a person's `joints`, in the level frame, settle a floor that is in doubt.
 
         Returns `new_from_old` if that moves the level frame.
         """
@@ -108,16 +118,23 @@ class Rig:
         if floor := next((f for f in self._floors if stands_on(f, joints, errors)), None):
             self._floors = []
             self._adopt(floor.level_from_sensor)
-            self.room.sure = True
+            self.room.sure = self.room.seen = True
+            if not self._lone:
+                self._setup.settle(floor)
         else:
             self._upright_ns = stamp_ns if self._upright_ns is None else self._upright_ns
-            level = floor_by_body(joints, self._floors).level_from_sensor
+            # Poses give the way up more exactly than a trunk does, where the two are alike.
+            planes = self._floors if self._lone else [*self._floors, _UPRIGHT_WORLD]
+            floor = floor_by_body(joints, planes)
+            level = floor.level_from_sensor
             moved = np.abs(level[2] - old.level_from_world[2]).max() > _SAME_FLOOR
             if moved and abs(stamp_ns - self._upright_ns) < _BODY_TRIAL_NS:
                 self.room = RoomModel(level, seen=False, sure=False)
         if self.room is old:
             return None
-        if self._lone and not self._lone.is_camera:
+        if not self._lone:
+            self._setup.announce(floor)
+        elif not self._lone.is_camera:
             self._lone.relearn()  # its only background was the old room's clutter
         return self.room.level_from_world @ old.world_from_level
 
@@ -180,21 +197,38 @@ class Rig:
             name,
         )
 
-    def _level(self, sensors: list[Sensor]) -> None:
+    def _level(self, sensors: list[Sensor], stamp_ns: int) -> None:
         lone = sensors[0] if sensors[0].given_pose is None else None
         if (lone and lone.displaced) or (self._lone and not lone):
             self.room, self._levelled, self._floors = RoomModel(np.eye(4)), False, []
-            self._searched.clear()
         self._lone = lone
         self.frame_id = lone.name if lone else (self.calibration or self.config).world_frame
         if lone:
             self._level_lone(lone)
-        elif not self._levelled:
-            scenes = [s for s in sensors if not s.subtracted and s.name not in self._searched]
-            self._searched.update(sensor.name for sensor in scenes)
-            if scenes and (level := world_level(scenes)) is not None:
-                self._levelled = True
-                self._adopt(level)
+            return
+        if floors := self._setup.look(sensors, stamp_ns):
+            self._level_placed(floors)
+        for sensor in sensors:
+            if self.room.sure:
+                self._setup.watch(sensor, self.room.floor, self.config, stamp_ns)
+            if sensor.name in self.faults:
+                sensor.state = "misplaced"
+
+    def _level_placed(self, floors: list[Floor]) -> None:
+        """Go by a new check of the set-up, unless it finds the same floor or knows less."""
+        likeliest, sure = floors[0], len(floors) == 1
+        stated = sure and not likeliest.area
+        if (self._levelled and self.room.sure and (stated or not sure)) or (
+            not sure and self._offered and likeliest.is_near(self._offered)
+        ):
+            return
+        self._offered, self._floors, self._levelled = likeliest, [] if sure else floors, not stated
+        seen = sure or likeliest.area > 0
+        if not likeliest.is_near(self.room.floor):
+            self.room = RoomModel(likeliest.level_from_sensor)
+        self.room.seen, self.room.sure = seen, sure
+        if likeliest.area:
+            self._setup.announce(likeliest)
 
     def _level_lone(self, sensor: Sensor) -> None:
         if not self._levelled:

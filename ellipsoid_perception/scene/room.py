@@ -12,6 +12,7 @@ from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.scene.clutter import ClutterMap
+from ellipsoid_perception.scene.floor import Floor
 from ellipsoid_perception.scene.foreground import SNAPSHOTS
 from ellipsoid_perception.scene.free_space import FreeSpace, free_space
 from ellipsoid_perception.scene.sensor import Sensor
@@ -70,6 +71,11 @@ class RoomModel:
         self.clutter = ClutterMap()
         self._since_update = _CLUTTER_PERIOD
         self._watched: list[tuple[Sensor, Floats, Mask]] = []
+
+    @property
+    def floor(self) -> Floor:
+        """The plane z = 0 of the level frame, in the world."""
+        return Floor(self.level_from_world[2, :3], float(self.level_from_world[2, 3]), 0.0)
 
     def forget_clutter(self) -> None:
         self.clutter = ClutterMap()

@@ -118,7 +118,9 @@ class Sensor:
             return False
         if bumped and self.state != "bumped":
             logger.warning(
-                "%r has been bumped and is left out. Put it back, or calibrate again.", self.name
+                "%r has been bumped and is left out. Put it back, or calibrate again. If it rides "
+                "on a robot, set world_frame to the odometry's frame, or set `background: none`.",
+                self.name,
             )
         if self.state == "bumped" and not bumped:
             logger.info("%r is back in its place", self.name)

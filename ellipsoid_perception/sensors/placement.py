@@ -123,8 +123,8 @@ class Placer:
             found = chain[-1]
         if found:
             self._warn_once(
-                f"TF does not lead to {world!r}, so people are given in {found!r}, whose z must "
-                "point up: set world_frame to choose the frame"
+                f"TF does not lead to {world!r}, so people are given in {found!r}: "
+                "set world_frame to choose the frame"
             )
         return found
 

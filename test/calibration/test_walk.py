@@ -11,6 +11,8 @@ from ellipsoid_perception.calibration.walk import WalkRecorder
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.simulation import make_scene
+from ellipsoid_perception.simulation.rigs import look_at
+from test.studio import POSES, mannequin, view
 
 SCENE = make_scene("startup", duration=8, resolution=(320, 240), random_rig=True)
 FIRST, SECOND = SCENE.poses
@@ -67,6 +69,27 @@ def test_unorganised_clouds_in_millimetres_with_x_forward_serve_as_well():
     assert_accurate(solve(views), {n: pose @ optical_from_body for n, pose in SCENE.poses.items()})
     with pytest.raises(CalibrationError, match="cloud_scale"):
         recorded(change=change).views()
+
+
+@pytest.mark.parametrize(
+    "pose",
+    [
+        look_at((2.8, 0.4, 2.1), (0, 0, 1.05), 180),
+        look_at((2.8, 0.4, 2.1), (0, 0, 0.9), 90),
+        look_at((0.05, 0, 4.5), (0, 0, 0)),
+    ],
+    ids=["upside down", "on its side", "overhead"],
+)
+def test_a_camera_may_be_mounted_any_way(pose):
+    poses = {"west": POSES["west"], "other": pose}
+    recorder = WalkRecorder(poses)
+    for step in range(-13, 45):
+        angle, time_ns = step / 6, START_NS + step * 10**9 // 6
+        walker = mannequin(0.7 * np.cos(angle), 0.9 * np.sin(angle), np.degrees(angle) + 90)
+        for name in poses:
+            xyz = view(poses[name], *[walker] * (step >= 0), seed=step + 13)
+            recorder.add(Cloud(name, name, time_ns, xyz), time_ns)
+    assert_accurate(solve(recorder.views()), poses)
 
 
 def test_heads_cut_by_the_edge_of_the_image_are_left_out():
