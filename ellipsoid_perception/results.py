@@ -113,7 +113,7 @@ class Person:
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happened to person `id`: a `fall`, or an `enter` or `leave` of `zone`."""
+    """Something that happened to person `id`: `fall`, `down`, or `enter` or `leave` of `zone`."""
 
     type: str
     id: int

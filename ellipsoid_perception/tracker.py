@@ -16,6 +16,7 @@ from ellipsoid_perception.core.parameter_file import load_config
 from ellipsoid_perception.detection.clusters import find_clusters
 from ellipsoid_perception.detection.detector import Detector
 from ellipsoid_perception.detection.segmentation import find_unrecognised, segment_points
+from ellipsoid_perception.events.alarms import AlarmMonitor
 from ellipsoid_perception.events.zones import ZoneMonitor
 from ellipsoid_perception.results import Event, Frame, TrackerStatus
 from ellipsoid_perception.scene.rig import Rig
@@ -53,6 +54,7 @@ class PeopleTracker:
         self._refiner = PoseRefiner(self._rig.sensors)
         self._detector = Detector()
         self._tracks = TrackManager()
+        self._alarms = AlarmMonitor()
         self._zones = ZoneMonitor(settings.zones)
         self._occupancy: dict[str, tuple[int, ...]] = {}
         self._time = 0.0
@@ -105,8 +107,9 @@ class PeopleTracker:
             voxels.points[find_unrecognised(voxels, clusters, confirmed.owned)]
         )
         room.learn(voxels, confirmed.owned, period, config)
+        alarms = self._alarms.update(confirmed.stances, time, config) if sensors else []
         self._level_by_people(confirmed, stamp_ns)
-        return self._report(confirmed, unrecognised, stamp_ns, blind=not sensors)
+        return self._report(confirmed, alarms, unrecognised, stamp_ns, blind=not sensors)
 
     def status(self) -> TrackerStatus:
         states = {name: sensor.state for name, sensor in self._rig.sensors.items()}
@@ -141,7 +144,7 @@ class PeopleTracker:
     def load_background(self, path: str | Path) -> None:
         """Take a saved background in place of learning one."""
         self._rig.load(path)
-        self._tracks.tracks.clear()
+        self._forget_people()
 
     def warm_up(self) -> None:
         """Compile every kernel, or load it from the cache, so that no frame waits for that."""
@@ -159,11 +162,15 @@ class PeopleTracker:
             return self._time, 0.0
         self._stamp_ns = stamp_ns
         if room_changed or not 0 <= period < math.inf:
-            self._tracks.tracks.clear()
+            self._forget_people()
             self._time += 1.0
             return self._time, math.inf
         self._time += period
         return self._time, period
+
+    def _forget_people(self) -> None:
+        self._tracks.tracks.clear()
+        self._alarms = AlarmMonitor()
 
     def _level_by_people(self, confirmed: Confirmed, stamp_ns: int) -> None:
         """Where a lone sensor's floor is in doubt, the surest person says where it is."""
@@ -172,13 +179,20 @@ class PeopleTracker:
             moved = self._rig.level_by(surest.body.joints, surest.body.errors, stamp_ns)
             if moved is not None:
                 self._tracks.rebase(moved)
+                self._alarms = AlarmMonitor()
 
     def _report(
-        self, confirmed: Confirmed, unrecognised: Floats, stamp_ns: int, *, blind: bool
+        self,
+        confirmed: Confirmed,
+        alarms: list[Event],
+        unrecognised: Floats,
+        stamp_ns: int,
+        *,
+        blind: bool,
     ) -> Frame:
         world_from_level = self._rig.room.world_from_level
         people = tuple(track.person(self._time, world_from_level) for track in confirmed.tracks)
-        events = [Event("fall", id) for id in confirmed.fallen]
+        events = list(alarms)
         if not blind:
             self._occupancy, crossings = self._zones.update(people, stamp_ns)
             events += crossings

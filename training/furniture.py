@@ -265,10 +265,15 @@ def robot(rng: Rng) -> Item:
     """A jointed arm on a table, a pedestal or a mobile base; or that base with a mast."""
     size = rng.uniform((0.3, 0.3, 0.2), (0.9, 1.0, 1.0))
     parts = [superellipsoid((0, 0, size[2] / 2), size, rng.uniform(0.15, 0.6))]
-    if rng.random() < 0.25:
+    if rng.random() < 0.4:
         mast = rng.uniform(0.9, 1.6)
         parts += [rod((0, 0, 0), (0, 0, mast), rng.uniform(0.02, 0.1))]
-        return Item(join([*parts, cuboid((0, 0, mast), rng.uniform(0.06, 0.35, 3))]))
+        for height in rng.uniform(size[2], max(mast, size[2]), rng.integers(3)):
+            reach = rng.uniform(0.15, 0.5) * tilt(rng, 10)[:, 0]
+            hub = np.array([0, 0, height])
+            parts.append(rod(hub - rng.random() * reach, hub + reach, rng.uniform(0.02, 0.06)))
+        top = superellipsoid((0, 0, mast), rng.uniform(0.06, 0.4, 3), rng.uniform(0.2, 1))
+        return Item(join([*parts, top]))
     joint, radius = np.array([0, 0, size[2]]), rng.uniform(0.05, 0.13)
     for link, length in enumerate(rng.uniform(0.7, 1.5) * np.array([0.22, 0.45, 0.42, 0.14, 0.12])):
         turn = tilt(rng, 35 * min(link, 2.5))
@@ -378,3 +383,19 @@ MAKERS: dict[Callable[[Rng], Item], float] = {
     machine: 0.8,
 }
 """Each maker, and how common its items are."""
+MOVABLE = (
+    robot,
+    robot,
+    robot,
+    chair,
+    chair,
+    clothes,
+    heap,
+    heap,
+    machine,
+    stand,
+    pet,
+    plant,
+    wheelchair,
+    wall_piece,
+)

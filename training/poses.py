@@ -10,6 +10,7 @@ from ellipsoid_perception.simulation.meshes.bones import BONES, bones_named, cha
 from ellipsoid_perception.simulation.meshes.motion import Clip
 
 Rng = np.random.Generator
+SIGNS = np.array([(1, -1, -1) if bone.startswith("right") else (1, 1, 1) for bone in BONES])
 _ARM_BONES = [i for n in ("clavicle", "upper_arm", "forearm", "hand") for i in bones_named(n)]
 _CHEST = BONES.index("chest")
 # How often, then the ranges of flexion, abduction, inward twist, and the elbow's bend.
@@ -40,7 +41,7 @@ _POSTURES = {
     "curled": ((0, 0), (5, 40), (25, 100), (-6, 8), (30, 120)),
 }
 _ON_THE_FLOOR = {
-    "standing": 0.27,
+    "standing": 0.23,
     "walking": 0.30,
     "astride": 0.08,
     "bending": 0.08,
@@ -48,7 +49,7 @@ _ON_THE_FLOOR = {
     "kneeling": 0.03,
     "crawling": 0.02,
     "on the floor": 0.04,
-    "lying": 0.08,
+    "lying": 0.12,
     "curled": 0.04,
 }
 _CAPTURED = 0.35  # share of the people on the floor whose pose is from a clip
@@ -68,18 +69,26 @@ def free_pose(rng: Rng, clips: Sequence[Clip]) -> Floats:
 
 def sampled_pose(rng: Rng, posture: str) -> Floats:
     """A pose that faces +x; if it is lying or curled, the head is toward +x."""
-    angles = np.zeros((len(BONES), 3))  # about y, x and z, as for a left limb
+    return pose_of(sampled_angles(rng, posture))
+
+
+def pose_of(angles: Floats) -> Floats:
+    """The pose in which each bone has these `angles` (BONES, 3) against its parent."""
+    return chained(Rotation.from_euler("YXZ", angles * SIGNS, degrees=True).as_matrix())
+
+
+def sampled_angles(rng: Rng, posture: str) -> Floats:
+    """Each bone's turn (BONES, 3) about y, x and z; a right limb's as in a mirror."""
+    angles = np.zeros((len(BONES), 3))
     low, high = np.array(_POSTURES.get(posture, _POSTURES["standing"]), float).T
     pitch, bend, *leg = rng.uniform(low, high)
     legs = np.clip(leg + rng.normal(0, (high - low)[2:] / 5, (2, 3)), low[2:], high[2:])
     if posture == "bending":
         legs[:, 0] = pitch + legs[:, 2] / 2 + rng.normal(0, 8, 2)
-    swing = 0.0
+    swing: Floats | float = 0.0
     if posture == "walking":
-        phase, stride = rng.uniform(0, 2 * np.pi) + np.array([0, np.pi]), rng.uniform(12, 30)
-        legs[:, 0] = pitch + 8 + stride * np.sin(phase)
-        legs[:, 2] = 6 + rng.uniform(1.6, 2.6) * stride * np.cos(phase + 0.4).clip(0) ** 2
-        swing = -rng.uniform(0.2, 1.2) * stride * np.sin(phase)
+        hips, knees = gait(rng.uniform(0, 2 * np.pi), rng.uniform(12, 30), rng.uniform(1.6, 2.6))
+        legs[:, 0], legs[:, 2], swing = pitch + 8 + hips, knees, -rng.uniform(0.2, 1.2) * hips
     angles[0] = pitch, rng.normal(0, 2.5), 0
     angles[1:4] = np.array([bend, rng.normal(0, 7), rng.normal(0, 14)]) / 3
     angles[4:6] = np.array([rng.normal(8, 16), rng.normal(0, 8), rng.normal(0, 24)]) / 2
@@ -89,13 +98,16 @@ def sampled_pose(rng: Rng, posture: str) -> Floats:
     level = np.clip(legs[:, 0] - legs[:, 2] - pitch, -30, 25)
     angles[bones_named("foot"), 0] = rng.uniform(5, 50, 2) if lies else level
     _set_arms(rng, angles, posture, swing, pitch + bend)
-    angles[BONES.index("right_clavicle") :, 1:] *= -1
-    local = Rotation.from_euler("YXZ", angles, degrees=True).as_matrix()
     if lies:
         turned = rng.choice([90, -90] if posture == "curled" else [180, 180, 0, 90, -90])
-        flat = rng.normal([88, turned], [4, 14])
-        local[0] = Rotation.from_euler("YZ", flat, degrees=True).as_matrix()
-    return chained(local)
+        angles[0] = rng.normal([88, 0, turned], [4, 0, 14])
+    return angles
+
+
+def gait(phase: float, stride: float, lift: float) -> tuple[Floats, Floats]:
+    """The flexion (2,) of the hips and of the knees, at a `phase` of the walk in radians."""
+    phases = phase + np.array([0, np.pi])
+    return stride * np.sin(phases), 6 + lift * stride * np.cos(phases + 0.4).clip(0) ** 2
 
 
 def _set_arms(rng: Rng, angles: Floats, posture: str, swing: Floats | float, lean: float) -> None:

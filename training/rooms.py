@@ -1,7 +1,8 @@
 """Random rooms with furniture and people in them, and cameras on any mounting. z is up."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from training.furniture import Item, Rng
 from training.people import blanket, capsule_figure, carried
 from training.poses import free_pose, sampled_pose
 
+Made = TypeVar("Made")
 UP = np.array([0.0, 0.0, 1.0])
 NOBODY = -1
 _CAPSULE_FIGURES = 0.1  # share of the people
@@ -50,12 +52,12 @@ class Stock:
     def human(self) -> Human:
         return self._draw(self._humans, random_human, 0.15)
 
-    def item(self, maker=None) -> Item:
+    def item(self, maker: Callable[[Rng], Item] | None = None) -> Item:
         drawn = self._shares.searchsorted(self.rng.random() * self._shares[-1])
         maker = maker or self._makers[drawn]
         return self._draw(self._items[maker], maker, 0.03)
 
-    def _draw(self, made: list, make, renewal: float):
+    def _draw(self, made: list[Made], make: Callable[[Rng], Made], renewal: float) -> Made:
         if len(made) < 10 or self.rng.random() < renewal:
             made.append(make(self.rng))
             del made[: -self._size]
@@ -106,6 +108,15 @@ def random_room(stock: Stock, *, empty: bool = False) -> Room:
     return _finished(plan)
 
 
+def furnished(stock: Stock, half_size: Floats, kept_clear: Floats) -> Mesh:
+    """A room with nobody in it, whose furniture keeps off the places `kept_clear` (N, 2)."""
+    plan = _Plan(stock, half_size, [cuboid((0, 0, 1.6), (*(2 * half_size), 3.2))])
+    plan.taken += [(x, y, 1.3) for x, y in kept_clear.tolist()]
+    for _ in range(int(half_size.prod() * stock.rng.uniform(0.7, 2.5))):
+        _furnish(plan, 0)
+    return join(plan.fixed + plan.loose)
+
+
 def _finished(plan: _Plan) -> Room:
     plan.loose.append(cuboid((0, 0, -1), (0.1, 0.1, 0.1)))  # so that there is always something
     meshes = [person.mesh for person in plan.people] + plan.loose
@@ -137,7 +148,7 @@ def _furnish(plan: _Plan, occupancy: float) -> None:
     turn = rotation("z", heading)
     plan.taken.append((place[0], place[1], radius))
     plan.sights.append(place + UP * min(0.7 * high[2], 1.4))
-    moved = rng.random() < (0.3 if radius < 0.5 else 0.04)
+    moved = rng.random() < (0.35 if radius < 0.55 else 0.04)
     (plan.loose if moved else plan.fixed).append(item.mesh.moved(place, turn * scale))
     if item.bed and rng.random() < 2 * occupancy:
         plan.people.append(_lying(plan, item.bed * scale).moved(place, turn))
@@ -197,11 +208,12 @@ def _add_person(plan: _Plan, *, in_group: bool = False) -> None:
 def portrait_room(stock: Stock) -> Room:
     """One person, a close group or one thing, alone in a hall: quick to render."""
     plan = _Plan(stock, np.array([0.6, 0.6]), [cuboid((0, 0, 3), (14, 14, 6))])
-    count = stock.rng.choice(4, p=[0.17, 0.55, 0.17, 0.11])
+    count = stock.rng.choice(4, p=[0.33, 0.47, 0.13, 0.07])
     for _ in range(count):
         _add_person(plan, in_group=count > 1)
         plan.half_size = np.array([2.0, 2.0])
     if not plan.people:
-        plan.loose.append(stock.item().mesh)
+        maker = furniture.MOVABLE[stock.rng.integers(len(furniture.MOVABLE))]
+        plan.loose.append(stock.item(maker).mesh)
         plan.sights.append(plan.loose[0].vertices.mean(axis=0))
     return _finished(plan)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ellipsoid_perception.core.anatomy import JOINTS, NECK, PELVIS
-from ellipsoid_perception.core.arrays import Floats, Ints
+from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.detection.reading import FIRST_SEGMENT, OTHER_PERSON
 from ellipsoid_perception.detection.views import (
     CROP_PIXEL,
@@ -76,18 +76,28 @@ def room_samples(stock: Stock, likeness: PersonLikeness) -> Iterator[Tile | Crop
             yield from _samples(rng, room, whole.only(kept), likeness, tiles=1)
     for _ in range(_PORTRAITS):
         room = portrait_room(stock)
-        for _ in range(_CAMERAS):
-            seen = scan(rng, room, voxel_size, portrait_camera(rng, room))
-            above_floor = seen.points[:, 2] > rng.uniform(0.03, 0.09)
-            if not len(room.joints) and (thing := seen.foreground & above_floor).sum() > 50:
-                anchor = seen.points[thing].mean(axis=0) + rng.normal(0, 0.05, 3)
-                yield _crop(rng, seen.only(thing), anchor, UP, room.joints, None)
-            seen = seen.only(
-                (above_floor | (rng.random() < 0.3)) & (seen.foreground | (rng.random() < 0.3))
-            )
-            yield from _samples(
-                rng, room, seen, likeness, tiles=int(rng.random() < 0.2 * len(room.joints))
-            )
+        scans = [scan(rng, room, voxel_size, portrait_camera(rng, room)) for _ in range(_CAMERAS)]
+        for whole in [*scans, fused(rng, scans[:2]), fused(rng, scans[1:])]:
+            above_floor = whole.points[:, 2] > rng.uniform(0.03, 0.09)
+            # A background that was learned roughly lets specks of the room through.
+            specks = rng.random(len(above_floor)) < 0.02 * (rng.random() < 0.3)
+            if len(room.joints):
+                kept = whole.foreground | specks | (whole.origin is not None and rng.random() < 0.3)
+                seen = whole.only(kept & (above_floor | specks | (rng.random() < 0.2)))
+                yield from _samples(rng, room, seen, likeness, int(rng.random() < 0.3))
+            else:
+                yield from _thing(rng, room, whole, whole.foreground & above_floor, specks)
+
+
+def _thing(rng: Rng, room: Room, seen: Scan, shown: Mask, specks: Mask) -> Iterator[Crop]:
+    """A thing that has moved; or the part of it that has, while the rest is background."""
+    if shown.any() and rng.random() < 0.4:
+        middle = seen.points[rng.choice(np.flatnonzero(shown))]
+        shown = shown & (np.linalg.norm(seen.points - middle, axis=1) < rng.uniform(0.25, 0.8))
+    if np.count_nonzero(shown) > 50:
+        anchor = seen.points[shown].mean(axis=0) + rng.normal(0, 0.08, 3)
+        axis = UP if rng.random() < 0.6 else rng.normal(0, 1, 3)
+        yield _crop(rng, seen.only(shown | specks), anchor, axis, room.joints, None)
 
 
 def _is_recognisable(crop: Crop) -> bool:

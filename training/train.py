@@ -20,6 +20,7 @@ from scipy.special import expit
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.detection.network import Network
 from ellipsoid_perception.simulation.meshes.motion import training_clips
+from training.falls.accidents import fall_clips
 from training.learner import Learner
 from training.losses import body_loss, search_loss
 from training.networks import BodyNetwork, SearchNetwork
@@ -27,9 +28,9 @@ from training.rooms import Stock
 from training.samples import Tile, room_samples
 
 _BATCH = 48
-_TILE_REUSE, _MOST_CROP_REUSE = 3, 20  # times that a sample is trained on, on average
+_TILE_REUSE, _MOST_CROP_REUSE = 3, 12  # times that a sample is trained on, on average
 _WARM_UP = 100  # steps
-_COOL_DOWN = 0.45  # share of the steps, over which the learning rate falls to nothing
+_COOL_DOWN = 0.8  # share of the steps, over which the learning rate falls to nothing
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ def _train_search(run: Run, crops: Queue, progress: Synchronized) -> None:
     search = Learner(SearchNetwork(), search_loss, run.folder / "search")
     first = step = search.resume(run.start)
     rng = np.random.default_rng([first, run.steps, 1])
-    stock = Stock(rng, training_clips(run.motion) if run.motion else [])
+    captured = training_clips(run.motion) if run.motion else []
+    stock = Stock(rng, captured + fall_clips(Stock(rng, []), len(captured) // 3))
 
     search.save(step)
     latest = Network(run.folder / "search.onnx")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -48,10 +48,14 @@ _NO_WALLS = np.empty((0, 6))
 
 @dataclass(frozen=True, eq=False)
 class Votes:
-    """Where the network puts the joints (V, JOINTS, 3), in V views, and their `precisions`."""
+    """Where the network puts the joints (V, JOINTS, 3), in V views.
+
+    `precisions` is (V, JOINTS, 3, 3), and `variances` (V, JOINTS) the mean along the three axes.
+    """
 
     joints: Floats
     precisions: Floats
+    variances: Floats
 
     def mean(self) -> Floats:
         """The joints (JOINTS, 3) that agree best with all views."""
@@ -69,10 +73,14 @@ class Votes:
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """The height of the `floor`, -inf where it is unknown, and what the cameras saw through."""
+    """The height of the `floor`, -inf where it is unknown, and what the cameras saw through.
+
+    `scene` (N, 3) is what stays put.
+    """
 
     floor: float
     free_spaces: Sequence[FreeSpace]
+    scene: Floats = field(default_factory=lambda: np.empty((0, 3), np.float32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,12 +161,12 @@ def fit_warm(
     sample = sample._replace(weights=_POINT_TRUST * sample.weights)
     fit = run_articulated_em(sample, joints, sizes, priors, blur, max_iterations, tolerance)
 
-    voted = 3 / np.trace(np.linalg.inv(votes.precisions), axis1=2, axis2=3)
+    voted = 1 / votes.variances
     recent, hessian = last.vote_precisions, fit.system[:, :UNKNOWNS]
     if len(voted):
         recent = recent + (1 - math.exp(-elapsed / _ERROR_TIME)) * (voted.mean(axis=0) - recent)
-        covariance = np.linalg.inv(hessian)
-        posterior = np.linalg.inv(covariance[FIRST_SIZE:, FIRST_SIZE:])
+        pose, mixed = hessian[:FIRST_SIZE, :FIRST_SIZE], hessian[:FIRST_SIZE, FIRST_SIZE:]
+        posterior = hessian[FIRST_SIZE:, FIRST_SIZE:] - mixed.T @ np.linalg.solve(pose, mixed)
         news = np.column_stack([posterior - precision, posterior @ fit.sizes - precision @ usual])
         evidence = evidence + min(elapsed / _SIZE_TIME, 1.0) * news
     errors = np.hypot(_MODEL_ERROR, _ERROR_SCALE / np.sqrt(recent))

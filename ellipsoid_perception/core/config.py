@@ -197,6 +197,14 @@ class Config:
     )
     max_iterations: int = _setting(30, "Most EM iterations per person and frame.", bounds=(1, 500))
 
+    fall_threshold: float = _setting(
+        0.5,
+        "Probability above which a fall is raised: lower for fewer misses, and more false alarms.",
+        bounds=(0.0, 1.0),
+    )
+    down_time: float = _setting(
+        30.0, "Time on the floor after which `down` is raised.", unit="s", bounds=(1.0, 86400.0)
+    )
     zones: tuple[str, ...] = _setting(
         (), 'Named floor polygons, each as "bed: 0 0, 2 0, 2 1, 0 1".', kind=str, unit="m"
     )

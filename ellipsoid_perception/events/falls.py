@@ -1,97 +1,89 @@
-"""Falls, read from the heights of a person's points."""
+"""The probability that someone has just fallen: a small network, which `training.falls` fits."""
 
-from collections import deque
-from dataclasses import dataclass
+import json
+import math
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import kernel
+from ellipsoid_perception.detection.network import read_weights
+from ellipsoid_perception.events.stance import Stance
+from ellipsoid_perception.results import POSTURES
+from ellipsoid_perception.scene.supports import FAR_FROM_WALLS
 
-# Heights and lengths as shares of stature.
-_FLOOR_LEVEL = 0.24  # the middle of a person who is on the floor lies below this
-_DOWN_TOP = 0.45  # and their top below this, even propped on an elbow
-_DOWN_LENGTH = 0.33  # and they are longer than a pair of legs whose owner is hidden
-
-_FALL_DROP, _FALL_TIME = 0.36, 0.6  # the top drops by this share of stature in so many seconds
-_SLOW_DROP, _SLOW_TIME = 0.58, 1.3  # or, where frames are farther apart, in one step this long
-_FALL_MEMORY = 1.5  # s after the drop within which the person must be down
-_FALL_HOLD = 0.25  # s that they must stay down
-
-
-@dataclass(frozen=True, eq=False)
-class Extent:
-    """A person's `top`, `middle` and `bottom` heights, horizontal `length` and `centroid` (3,)."""
-
-    top: float
-    middle: float
-    bottom: float
-    length: float
-    centroid: Floats
+MODEL_FILE = "falls.json"
+MEMORY = 4.0  # s of someone's past that are judged
+_STEP = 0.1  # s between the samples of it
+_AGO = np.arange(MEMORY, -_STEP / 2, -_STEP)
+_SPANS = 3, 7, 15, 35  # steps, over which the greatest drop is taken
+_RECENT = 5  # steps
+# Heights in metres, for an adult.
+_LOW, _LEAST_DROP, _ARRIVED = 0.45, 0.15, 0.08
+_HIDDEN_FOR = 0.25, 2.0  # s, between which someone may have fallen out of sight
 
 
-def measure_extent(points: Floats) -> Extent:
-    """The extent of `points` (N, 3), N ≥ 1, passing over a few strays."""
-    return Extent(*_extent(points))
+def describe_descent(past: Sequence[Stance], time: float) -> Floats | None:
+    """The features of someone's latest stances; None unless they went down, low or out of sight."""
+    last = past[-1]
+    hidden = time - last.time
+    is_low = min(last.pelvis, last.neck, last.top - 0.3) < _LOW
+    if hidden > _HIDDEN_FOR[1] or not (is_low or hidden > _HIDDEN_FOR[0]):
+        return None
+    times, *channels = np.array(past).T
+    x, y, *levels, size, area, seat, wall, posture = (
+        np.interp(time - _AGO, times, channel) for channel in channels
+    )
+    heights = np.array(levels) / math.sqrt(size[:-10].mean())  # in which a free fall takes as long
+    drops = [(heights[:, :-span] - heights[:, span:]).max(axis=1) for span in _SPANS]
+    if drops[-1].max() < _LEAST_DROP:
+        return None
+    top, _, neck, pelvis = heights
+    trunk = (neck + pelvis) / 2
+    arrivals = [_arrival(each) for each in (*heights, trunk)]
+    impacts = [h[max(at - 4, 0)] - h[at] for h, at in zip(heights, arrivals, strict=False)]
+    progress = (trunk.max() - trunk) / (np.ptp(trunk) + 1e-6)
+    before = np.arange(len(_AGO)) <= arrivals[-1]
+    start, way = before & (progress < 0.25), 1e-3 + before * np.maximum(progress - progress**2, 0)
+    return np.array(
+        [
+            *np.concatenate(drops),
+            *heights[:, -1],
+            *heights.max(axis=1),
+            *impacts,
+            min(_AGO[arrivals[-1]], 1.5),
+            np.ptp(top[-_RECENT:]),
+            trunk[-1] - trunk[-_RECENT],
+            math.hypot(x[-1] - x[-_RECENT], y[-1] - y[-_RECENT]),
+            min(hidden, 1.0),
+            area[-1] / area.max(),
+            *(_share(np.rint(posture) == POSTURES.index(p), start) for p in ("sitting", "lying")),
+            _share(seat, start),
+            seat[-1],
+            _share(FAR_FROM_WALLS - wall, way),
+            _share(neck - pelvis, way),
+            min(np.median(np.diff(times)), 1.0) if len(times) > 1 else 1.0,
+        ]
+    )
 
 
-def is_down(extent: Extent, stature: float) -> bool:
-    low = extent.middle < _FLOOR_LEVEL * stature and extent.top < _DOWN_TOP * stature
-    return low and extent.length > _DOWN_LENGTH * stature
+def fall_probability(features: Floats) -> float:
+    hidden, biases, outputs, constant = shipped_model()
+    return (1 + math.tanh((np.tanh(features @ hidden + biases) @ outputs + constant) / 2)) / 2
 
 
-class FallDetector:
-    """A fall is a fast drop that ends on the floor. The next needs the person to have risen."""
-
-    def __init__(self) -> None:
-        self._tops: deque[tuple[float, float]] = deque()
-        self._dropped_at = -np.inf
-        self._down_since: float | None = None
-        self._armed = True
-
-    def update(self, time: float, extent: Extent, stature: float) -> bool:
-        """Whether this observation, at `time` in seconds, completes a fall."""
-        tops = self._tops
-        slow = bool(tops) and _FALL_TIME < time - tops[-1][0] < _SLOW_TIME
-        if slow and tops[-1][1] - extent.top > _SLOW_DROP * stature:
-            self._dropped_at = time
-        while tops and time - tops[0][0] > _FALL_TIME:
-            tops.popleft()
-        if tops and tops[0][1] - extent.top > _FALL_DROP * stature:
-            self._dropped_at = time
-        if not tops or time > tops[-1][0]:
-            tops.append((time, extent.top))
-
-        if not is_down(extent, stature):
-            self._down_since = None
-            self._armed |= extent.top > 0.65 * stature
-            return False
-        if self._down_since is None:
-            self._down_since = time - _FALL_HOLD * slow
-        held = time - self._down_since >= _FALL_HOLD
-        fell = self._armed and held and time - self._dropped_at < _FALL_MEMORY
-        self._armed &= not fell
-        return fell
+@cache
+def shipped_model() -> list[Floats]:
+    model = json.loads(read_weights(MODEL_FILE))
+    return [np.array(model[name]) for name in ("hidden", "biases", "outputs", "constant")]
 
 
-@kernel
-def _extent(points: Floats) -> tuple[float, float, float, float, Floats]:
-    step = 0.01
-    levels = np.zeros(400, np.int32)
-    x = y = z = xx = xy = yy = 0.0
-    for i in range(len(points)):
-        levels[min(max(int(points[i, 2] / step), 0), len(levels) - 1)] += 1
-        u, v = points[i, 0] - points[0, 0], points[i, 1] - points[0, 1]
-        z += points[i, 2]
-        x, y, xx, xy, yy = x + u, y + v, xx + u * u, xy + u * v, yy + v * v
-    count, below, top, middle, bottom = len(points), 0, 0.0, 0.0, 0.0
-    for level in range(len(levels)):
-        height = (level + 1) * step
-        top = height if below < 0.997 * count - 1 else top
-        middle = height if below < 0.5 * count else middle
-        bottom = height if below < 0.05 * count else bottom
-        below += levels[level]
-    xx, xy, yy = xx - x * x / count, xy - x * y / count, yy - y * y / count
-    spread = (xx + yy) / 2 + np.sqrt(((xx - yy) / 2) ** 2 + xy * xy)
-    centroid = np.array([points[0, 0] + x / count, points[0, 1] + y / count, z / count])
-    return top, middle, bottom, np.sqrt(12 * max(spread, 0.0) / count), centroid
+def _arrival(heights: Floats) -> int:
+    """The first sample after the highest that is about as low as the last."""
+    highest = int(heights.argmax())
+    return highest + int(np.argmax(heights[highest:] < heights[-1] + _ARRIVED))
+
+
+def _share(values: Floats, weights: Floats) -> float:
+    return float(np.sum(values * weights) / (weights.sum() + 1e-9))

@@ -1,4 +1,4 @@
-"""Standing, sitting or lying, from the joints alone, and so the same for a child as an adult."""
+"""Standing, sitting or lying, from the joints and their support: alike for child and adult."""
 
 import math
 
@@ -8,11 +8,15 @@ from ellipsoid_perception.core.arrays import Floats
 # How high a hip is above its ankle, in lengths of the leg. On a chair it is about 0.6.
 _STANDING_RISE, _LYING_RISE = 0.8, 0.35
 _FLAT = 0.57  # sine of 35°: the steepest that a lying person's trunk or thighs are
+_ON_SEAT = 0.18  # m from the pelvis down to what bears it
 _GUESSED = 0.3  # m of error in the pelvis
 
 
-def classify(joints: Floats, errors: Floats) -> str:
-    """The posture of `joints` (JOINTS, 3) with z up. Crouching and kneeling count as sitting."""
+def classify(joints: Floats, errors: Floats, seat: float) -> str:
+    """The posture of `joints` (JOINTS, 3) with z up, over a `seat` of this height, or 0.
+
+    Crouching and kneeling count as sitting.
+    """
     if errors[PELVIS] > _GUESSED:
         return "unknown"
     places, rises, drops = joints.tolist(), [], []
@@ -21,7 +25,8 @@ def classify(joints: Floats, errors: Floats) -> str:
         thigh = math.dist(hip, knee) + 1e-9
         rises.append((hip[2] - ankle[2]) / (thigh + math.dist(knee, ankle)))
         drops.append((hip[2] - knee[2]) / thigh)
-    if max(rises) > _STANDING_RISE:
+    seated = seat > 0 and places[PELVIS][2] - seat < _ON_SEAT
+    if max(rises) > _STANDING_RISE and not seated:
         return "standing"
     trunk = (places[NECK][2] - places[PELVIS][2]) / (math.dist(places[NECK], places[PELVIS]) + 1e-9)
     return (

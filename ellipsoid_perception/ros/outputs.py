@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseArray
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32, Header, String
 from visualization_msgs.msg import MarkerArray
@@ -32,6 +33,9 @@ _DEPTH = 10
 # A frame takes a message for each person, and a removal that is lost leaves an obstacle for good.
 _OBJECTS_DEPTH = 1024
 _BODY_IDS = "humans/bodies/tracked"
+# Kept for a subscriber that comes late, and so published even while there is none.
+_EVENTS = "~/events"
+_EVENTS_QOS = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def frame_prefix(node: Node, config: Config) -> str:
@@ -77,6 +81,7 @@ class Outputs:
         topics: list[tuple[str, Any, Any, Callable[[_Shared], Iterator[Any]]]] = [
             ("~/separation", Float32, _DEPTH, self._separation),
             ("~/separation_stamped", PointCloud2, _DEPTH, self._separation_stamped),
+            (_EVENTS, String, _EVENTS_QOS, self._events),
             ("~/ellipsoids", PointCloud2, _DEPTH, self._ellipsoids),
             ("~/joints", PointCloud2, _DEPTH, self._joints),
             ("~/people", String, _DEPTH, self._people),
@@ -112,7 +117,7 @@ class Outputs:
             return
         shared = _Shared(frame, self._headings, self._watched)
         for name, (publisher, build) in self._publishers.items():
-            if self._is_heard(name):
+            if name == _EVENTS or self._is_heard(name):
                 for message in build(shared):
                     publisher.publish(message)
 
@@ -162,6 +167,10 @@ class Outputs:
 
     def _people(self, shared: _Shared) -> Iterator[String]:
         yield String(data=json.dumps(shared.frame.to_dict()))
+
+    def _events(self, shared: _Shared) -> Iterator[String]:
+        for event in shared.frame.events:
+            yield String(data=json.dumps({"stamp_ns": shared.frame.stamp_ns, **event.to_dict()}))
 
     def _obstacles(self, shared: _Shared) -> Iterator[PointCloud2]:
         margin, horizon = self._config.obstacle_margin, self._config.obstacle_horizon

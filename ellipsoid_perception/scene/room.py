@@ -11,17 +11,20 @@ from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
+from ellipsoid_perception.scene.background import DepthBackground
 from ellipsoid_perception.scene.clutter import ClutterMap
 from ellipsoid_perception.scene.floor import Floor
 from ellipsoid_perception.scene.foreground import SNAPSHOTS
 from ellipsoid_perception.scene.free_space import FreeSpace, free_space
 from ellipsoid_perception.scene.sensor import Sensor
+from ellipsoid_perception.sensors.voxels import downsample
 
 _FLOOR_CLEARANCE = 0.05  # m; points below this are floor
 _SCENE_CLEARANCE = 0.09  # the same where no background has taken most of the floor away
 _CUSTOMARY = 0.9  # cosine between a floor's normal and z
 _FAN = 0.4  # cosine of the widest that a camera's rays are from their mean
 _HEADROOM = 0.35  # m above the tallest person, for raised arms
+_HIGHEST_SUPPORT, _SUPPORT_SPACING = 1.8, 0.06  # m
 _CLUTTER_PERIOD = 0.2  # s between updates of the clutter
 _LONGEST_STEP = 2.0  # s; a gap in the stream says nothing about what stayed in place
 _LEARNED_SHARE = 0.35  # a voxel occupied for this share of the learning time is clutter
@@ -46,6 +49,7 @@ class Voxels:
     subtracted: Mask
     floor: float
     find_free_spaces: Callable[[], list[FreeSpace]]
+    find_static_points: Callable[[], Floats]
 
     def span(self, source: int) -> slice:
         """Which of the points are that sensor's."""
@@ -71,11 +75,27 @@ class RoomModel:
         self.clutter = ClutterMap()
         self._since_update = _CLUTTER_PERIOD
         self._watched: list[tuple[Sensor, Floats, Mask]] = []
+        self._backgrounds: dict[str, tuple[DepthBackground, Floats]] = {}
+        self._static: Floats = np.empty((0, 3), np.float32)
 
     @property
     def floor(self) -> Floor:
         """The plane z = 0 of the level frame, in the world."""
         return Floor(self.level_from_world[2, :3], float(self.level_from_world[2, 3]), 0.0)
+
+    def _static_points(self) -> Floats:
+        """The cameras' backgrounds (N, 3) above the floor, in the level frame."""
+        for sensor, _, _ in self._watched:
+            background = sensor.extractor.background
+            if background and self._backgrounds.get(sensor.name, (None,))[0] is not background:
+                pose = (self.level_from_world @ sensor.pose).astype(np.float32)
+                points = transform_points(pose, background.scene)
+                points = points[
+                    (points[:, 2] > _SCENE_CLEARANCE) & (points[:, 2] < _HIGHEST_SUPPORT)
+                ]
+                self._backgrounds[sensor.name] = background, downsample(points, _SUPPORT_SPACING)
+                self._static = np.concatenate([each for _, each in self._backgrounds.values()])
+        return self._static
 
     def forget_clutter(self) -> None:
         self.clutter = ClutterMap()
@@ -118,7 +138,16 @@ class RoomModel:
         spaces = partial(self._free_spaces, sensors, config.voxel_size)
         points = np.concatenate(kept)
         return Voxels(
-            points, config.voxel_size, sources, names, origins, self._ups, subtracted, floor, spaces
+            points,
+            config.voxel_size,
+            sources,
+            names,
+            origins,
+            self._ups,
+            subtracted,
+            floor,
+            spaces,
+            self._static_points,
         )
 
     def _heights(self, sensor: Sensor, config: Config) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ellipsoid_perception.core.anatomy import MIRRORED_JOINTS, PELVIS
+from ellipsoid_perception.core.anatomy import HEAD, MIRRORED_JOINTS, PELVIS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.detection.reading import Reading
 from ellipsoid_perception.tracking.track import Track
@@ -26,14 +26,18 @@ _NO_MATCH = 1e3
 def body_gap(joints: Floats, variances: Floats, others: Floats, other_variances: Floats) -> float:
     """How far apart two bodies are, in metres, by the joints that both know best.
 
-    Left and right are taken either way round, and what their errors explain is taken off.
+    Left and right are taken either way round, and what their errors explain is taken off. Two
+    heads that are surely in one place are one person's, however the rest was read.
     """
     gaps = []
     for order in (slice(None), MIRRORED_JOINTS):
         spread = variances + other_variances[order] + 0.03**2
         squares = ((joints - others[order]) ** 2).sum(axis=1)
         gaps.append((squares - spread) @ spread**-1.5 / (spread**-1.5).sum())
-    return math.sqrt(max(min(gaps), 0.0))
+    heads = math.dist(joints[HEAD], others[HEAD]) + 1.5 * math.sqrt(
+        variances[HEAD] + other_variances[HEAD]
+    )
+    return min(math.sqrt(max(min(gaps), 0.0)), heads)
 
 
 def group_readings(readings: Sequence[Reading]) -> list[Detection]:
@@ -84,7 +88,7 @@ def coincide(track: Track, other: Track) -> bool:
     """Whether two tracks have come to follow the same body."""
     a, b = track.body, other.body
     near = math.dist(a.joints[PELVIS], b.joints[PELVIS]) < 1.0
-    return near and body_gap(a.joints, a.errors**2, b.joints, b.errors**2) < _SAME_PERSON / 2
+    return near and body_gap(a.joints, a.errors**2, b.joints, b.errors**2) < _SAME_PERSON * 0.7
 
 
 def reidentify(new: Track, lost: Sequence[Track]) -> Track | None:

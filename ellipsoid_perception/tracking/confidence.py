@@ -7,24 +7,23 @@ from functools import cache
 import numpy as np
 
 from ellipsoid_perception.body.jointed import JointedBody
-from ellipsoid_perception.core.anatomy import HEAD, NECK, PELVIS
+from ellipsoid_perception.core.anatomy import HEAD
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.detection.network import read_weights
 
 MODEL_FILE = "confidence.json"
+# More of each speaks for a person.
 FEATURES = (
     "constant",
-    "recent score",
-    "lasting score",
-    "lasting score, once watched",
+    "score",
+    "score, once watched",
     "log of the area that voted in the search",
     "came into the room",
     "way travelled",
     "share of points that the body explains",
     "head in view",
-    "log of the trunk's error",
 )
-_RECENT_TIME, _LASTING_TIME, _WATCHED_TIME = 0.6, 8.0, 0.5  # s
+_MEMORY, _WATCHED_TIME = 1.2, 0.5  # s
 _SUREST_SCORE = 7.0
 _FULL_AREA = 0.2  # m²; a reading of less counts for less
 _FULL_WAY = 0.7  # m
@@ -39,8 +38,8 @@ class Confidence:
         self.value = 0.0
         self._fixed = math.log(strength), float(came_in)
         self._start, self._way = start, 0.0
-        self._recent: Floats = np.zeros(4)
-        self._lasting = self._watched = self._readings = 0.0
+        self._means: Floats = np.zeros(3)
+        self._watched = self._readings = 0.0
 
     def update(
         self, score: float, body: JointedBody, area: float, centroid: Floats, elapsed: float
@@ -49,18 +48,13 @@ class Confidence:
         score, share = min(max(score, -_SUREST_SCORE), _SUREST_SCORE), min(area / _FULL_AREA, 1.0)
         self._watched += elapsed * (self._readings > 0)
         self._readings += share
-        recent, lasting = (
-            share * max(1 - math.exp(-elapsed / time), 1 / self._readings)
-            for time in (_RECENT_TIME, _LASTING_TIME)
-        )
-        error = math.log(body.errors[[HEAD, NECK, PELVIS]].mean())
-        now = score, 1 - body.support[-1], min(body.support[HEAD] / _HEAD_SHARE, 1.0), error
-        self._recent += min(recent, 1.0) * (now - self._recent)
-        self._lasting += min(lasting, 1.0) * (score - self._lasting)
+        gain = share * max(1 - math.exp(-elapsed / _MEMORY), 1 / self._readings)
+        now = score, 1 - body.support[-1], min(body.support[HEAD] / _HEAD_SHARE, 1.0)
+        self._means += min(gain, 1.0) * (now - self._means)
         self._way = max(self._way, min(math.dist(centroid, self._start) / _FULL_WAY, 1.0))
-        watched = self._lasting * (1 - math.exp(-self._watched / _WATCHED_TIME))
-        scores, fit = (self._recent[0], self._lasting, watched), self._recent[1:]
-        self.features = np.array([1.0, *scores, *self._fixed, self._way, *fit])
+        mean, *fit = self._means.tolist()
+        watched = mean * (1 - math.exp(-self._watched / _WATCHED_TIME))
+        self.features = np.array([1.0, mean, watched, *self._fixed, self._way, *fit])
         self.value = (1 + math.tanh(self.features @ coefficients() / 2)) / 2
 
     def move(self, start: Floats) -> None:

@@ -13,6 +13,7 @@ from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.detection.detector import PLAUSIBLE, Detector, is_plausible
 from ellipsoid_perception.detection.reading import Reading
 from ellipsoid_perception.detection.segmentation import BodyGate, find_unexplained
+from ellipsoid_perception.events.stance import Stance
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.association import coincide, group_readings, match, reidentify
 from ellipsoid_perception.tracking.confidence import coefficients
@@ -51,11 +52,11 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Confirmed:
-    """The `tracks` to report, the ids of those who have just `fallen`, and their `owned` voxels."""
+    """The `tracks` to report, their `owned` voxels, and the `stances` by id of all who were seen."""
 
     tracks: list[Track]
-    fallen: list[int]
     owned: Mask
+    stances: dict[int, Stance]
 
 
 class TrackManager:
@@ -133,7 +134,7 @@ class TrackManager:
                 continue
             track, readings = candidate.track, candidate.readings
             seen = observe(voxels, indices, readings, candidate.gate.joints)
-            around = Surroundings(voxels.floor, voxels.free_spaces)
+            around = Surroundings(voxels.floor, voxels.free_spaces, voxels.find_static_points())
             if track is None:
                 self.tracks.append(track := Track(seen, readings, around, time, config))
             else:
@@ -164,7 +165,8 @@ class TrackManager:
             if track.id and track not in observed and time - track.believed < COAST_TIME
         ]
         reported = sorted((sure + coasting)[: config.max_people], key=lambda track: track.id)
-        return Confirmed(reported, [track.id for track in sure if track.fell], owned)
+        stances = {t.id: t.stance for t in self.tracks if t.id and t in observed}
+        return Confirmed(reported, owned, stances)
 
     def rebase(self, new_from_old: Floats) -> None:
         for track in self.tracks:

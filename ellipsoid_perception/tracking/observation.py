@@ -57,6 +57,7 @@ def observe(
     votes = Votes(
         np.array([reading.joints for reading in readings]).reshape(-1, len(JOINTS), 3),
         np.array([reading.precisions for reading in readings]).reshape(-1, len(JOINTS), 3, 3),
+        np.array([reading.variances for reading in readings]).reshape(-1, len(JOINTS)),
     )
     bounds = sources.searchsorted(np.arange(len(voxels.names) + 1)).tolist()
     sightlines = {

@@ -40,7 +40,8 @@ class Sides:
         verdicts = np.array([reading.sidedness for reading in readings])
         evidence = float(np.mean(verdicts * verdicts**2 / (verdicts**2 + _WEAK**2)))
         left = (joints[[SHOULDERS[0], HIPS[0]]] - joints[[SHOULDERS[1], HIPS[1]]]).sum(axis=0)
-        facing = np.cross(left, joints[NECK] - joints[PELVIS])
+        (x, y, z), (u, v, w) = left.tolist(), (joints[NECK] - joints[PELVIS]).tolist()
+        facing = np.array([y * w - z * v, z * u - x * w, x * v - y * u])
         facing /= np.linalg.norm(facing) + 1e-9
         reach = (joints[WRISTS] - joints[SHOULDERS]) @ facing
         evidence += _REACHES_FORWARD * float((reach - reach.clip(-_SWING, _SWING)).sum())

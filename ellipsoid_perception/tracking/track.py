@@ -8,21 +8,17 @@ import numpy as np
 
 from ellipsoid_perception.body.jointed import Surroundings, fit_cold, fit_warm
 from ellipsoid_perception.body.models import BodyModel
-from ellipsoid_perception.core.anatomy import HEAD, JOINTS
+from ellipsoid_perception.core.anatomy import JOINTS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import make_pose, transform_points
 from ellipsoid_perception.detection.reading import Reading
-from ellipsoid_perception.events.falls import FallDetector, measure_extent
-from ellipsoid_perception.events.posture import classify
-from ellipsoid_perception.results import Person
+from ellipsoid_perception.events.stance import measure_stance
+from ellipsoid_perception.results import POSTURES, Person
 from ellipsoid_perception.tracking.confidence import Confidence
 from ellipsoid_perception.tracking.motion import Motion
 from ellipsoid_perception.tracking.observation import Observation
 from ellipsoid_perception.tracking.sides import Sides
-
-_HEAD_IN_VIEW = 0.01  # share of the points
-_CROWN = 0.065  # of stature, above the head's centre
 
 
 class Track:
@@ -49,8 +45,13 @@ class Track:
         self.confidence = Confidence(strength, seen.centroid, came_in=seen.subtracted)
         self.looks: dict[str, float] = {}
         self.believed = self._read = self._shown = time
-        self._sides, self._falls, self._model = Sides(), FallDetector(), BodyModel()
+        self._sides, self._model = Sides(), BodyModel()
         self._conclude(seen, readings, pooled_score(readings), time, math.inf, config)
+        self.stance = measure_stance(time, self.body, seen.points, seen.area, around.scene)
+
+    @property
+    def posture(self) -> str:
+        return POSTURES[self.stance.posture]
 
     @property
     def rests(self) -> bool:
@@ -62,7 +63,7 @@ class Track:
         return self.motion.drift(self.unseen if not self.rests else min(self.unseen, 0.1))
 
     def predict(self, time: float) -> None:
-        self.unseen, self.fell = time - self.seen, False
+        self.unseen = time - self.seen
         ahead = self.unseen if not self.rests else min(self.unseen, 0.1)
         self.expected = self.motion.predict(self.body.joints, ahead)
 
@@ -82,11 +83,12 @@ class Track:
         )
         self.motion.update(last.joints, self.body.joints, self.body.errors, self.unseen)
         self._conclude(seen, readings, score, time, time - self._read, config)
+        self.stance = measure_stance(time, self.body, seen.points, seen.area, around.scene)
 
     def rebase(self, new_from_old: Floats) -> None:
         """Go on in another level frame."""
         self.body = replace(self.body, joints=transform_points(new_from_old, self.body.joints))
-        self.motion, self._falls = Motion(), FallDetector()
+        self.motion = Motion()
         self._model.rebase(new_from_old)
         old = self.observation
         lines = {
@@ -96,7 +98,7 @@ class Track:
         points = transform_points(new_from_old.astype(np.float32), old.points)
         self.observation = replace(old, points=points, sightlines=lines)
         self.confidence.move(self.observation.centroid)
-        self._interpret(self.seen)
+        self.stance = measure_stance(self.seen, self.body, points, old.area, points[:0])
 
     def person(self, time: float, world_from_level: Floats) -> Person:
         """The person in the world frame; where they are unseen, carried on by their velocity."""
@@ -112,7 +114,7 @@ class Track:
                 [part.weight for part in ellipsoids], [part.center for part in ellipsoids]
             ),
             velocity=world_from_level[:3, :3] @ self.motion.velocity,
-            height=self.height,
+            height=self.stance.top,
             posture=self.posture,
             confidence=self.confidence.value,
             ellipsoids=ellipsoids,
@@ -146,15 +148,6 @@ class Track:
             )
             self._read = time
         self._model.fit(seen.sample, self.body, config)
-        self._interpret(time)
-
-    def _interpret(self, time: float) -> None:
-        body, extent = self.body, measure_extent(self.observation.points)
-        if body.support[HEAD] < _HEAD_IN_VIEW:
-            crown = float(body.joints[HEAD, 2] + _CROWN * body.stature)
-            extent = replace(extent, top=max(extent.top, crown))
-        self.height, self.posture = float(extent.top), classify(body.joints, body.errors)
-        self.fell = self._falls.update(time, extent, body.stature)
 
 
 def pooled_score(readings: Sequence[Reading]) -> float:

@@ -21,7 +21,9 @@ def fit(spaces=(), **moved):
     for name, step in moved.items():
         joints[JOINTS.index(name)] += step
         deviations[JOINTS.index(name)] = 0.1
-    votes = Votes(joints[None], (np.eye(3) / deviations[:, None, None] ** 2)[None])
+    votes = Votes(
+        joints[None], (np.eye(3) / deviations[:, None, None] ** 2)[None], deviations[None] ** 2
+    )
     body = fit_cold(NO_POINTS, votes, Surroundings(0.0, spaces), 30)
     return body, dict(zip(JOINTS, body.joints - human().joints, strict=True))
 

@@ -18,7 +18,8 @@ def person(number=1, velocity=(0.0, 0.0, 0.0)):
         Ellipsoid("head", np.array([number, 0, 1.6]), np.full(3, 0.1), np.eye(4)[3], 0.1, 0.2),
         Ellipsoid("body", np.array([number, 0, 0.8]), np.array([0.15, 0.25, 0.7]), lean, 0.2, 0.8),
     )
-    position, points = np.array([number, 0, 1.0]), np.full((3 * number, 3), number, np.float32)
+    position = np.array([number, 0, 1.0])
+    points = np.tile(np.float32(parts[1].center), (3 * number, 1))
     return Person(number, position, np.array(velocity), 1.7, "standing", 0.9, parts, points)
 
 

@@ -33,3 +33,8 @@ def test_the_horizon_covers_the_way_ahead_and_nothing_behind():
 
 def test_an_arm_that_the_summary_leaves_out_is_an_obstacle():
     assert obstacle_points(jointed(), 0.1, 0.0)[:, 1].max() == pytest.approx(0.8, abs=0.01)
+
+
+def test_what_was_seen_outside_every_segment_is_an_obstacle_too():
+    holding = replace(BODY, points=np.float32([[1.0, 0.9, 1.0]]))
+    assert obstacle_points(holding, 0.1, 0.0)[:, 1].max() == pytest.approx(1.0, abs=0.03)

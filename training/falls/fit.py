@@ -1,0 +1,147 @@
+"""Fit the network that tells a fall from other descents, to what the tracker makes of episodes."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.events.alarms import JUDGING_PERIOD, AlarmMonitor
+from ellipsoid_perception.events.falls import MEMORY, describe_descent
+from ellipsoid_perception.events.stance import Stance
+from ellipsoid_perception.results import Event
+from ellipsoid_perception.scene.supports import FAR_FROM_WALLS
+from ellipsoid_perception.tracker import PeopleTracker
+from training.falls.episodes import ACTIVITIES, FALLS, SETTINGS, stage
+from training.rooms import Stock
+
+logger = logging.getLogger(__name__)
+
+_KINDS = {
+    **{"standing": 5, "walking": 4, "chair": 4, "wheelchair": 2, "bed": 6, "slump": 5},
+    **{"lying down": 9, "sitting on the floor": 4, "stooping": 4, "exercise": 4},
+    **{"sitting down": 1.5, "going to bed": 3, "flopping": 3, "captured": 2},
+}
+_RATES = {5: 0.1, 10: 0.55, 15: 0.25, 30: 0.1}  # Hz
+_LONGEST = 9.0  # s
+_DUE = 0.0, 1.5  # s after the landing, within which a fall is to be raised
+_FALSE_ALARM_COST = 4.0  # in misses
+_MEMBERS, _UNITS, _STEPS, _WEIGHT_DECAY = 6, 12, 500, 1e-3
+
+
+class Trace(NamedTuple):
+    """The frames' `times` in one episode, the tracked person's `stances`, and their `landing`."""
+
+    kind: str
+    times: list[float]
+    stances: list[Stance]
+    landing: float | None
+
+
+class _Recorder(AlarmMonitor):
+    def __init__(self) -> None:
+        self.stances: list[Stance] = []
+        self.time = 0.0
+
+    def update(self, seen: Mapping[int, Stance], time: float, config: Config) -> list[Event]:
+        self.time = time
+        self.stances += [seen[min(seen)]] if seen else []
+        return []
+
+
+def record(stock: Stock) -> Trace:
+    """Track a new episode of a random kind."""
+    rng, shares = stock.rng, np.array(list(_KINDS.values()))
+    shares[-1] *= bool(stock.clips)
+    kind = str(rng.choice(list(_KINDS), p=shares / shares.sum()))
+    hidden = rng.random() < 0.2 and kind not in ("captured", "sitting down")
+    cameras = 1 if hidden or rng.random() < 0.7 else 2
+    episode = stage(stock, (FALLS | ACTIVITIES)[kind], cameras, hidden=hidden)
+    landing, period = episode.take.landing, 1 / rng.choice(list(_RATES), p=list(_RATES.values()))
+    end = min(episode.take.duration, _LONGEST) if landing is None else landing + _DUE[1] + 0.3
+    tracker, recorder, times = PeopleTracker(config=SETTINGS), _Recorder(), []
+    for time, _ in episode.play(tracker, np.arange(0, end, period).tolist(), rng):
+        tracker._alarms, offset = recorder, tracker._time - time
+        times.append(tracker._time)
+    label = f"{kind}, hidden" if hidden else kind
+    return Trace(label, times, recorder.stances, None if landing is None else landing + offset)
+
+
+def windows(trace: Trace, stride: int = 1, *, bare: bool = False) -> tuple[Floats, Floats]:
+    """The times (N,) at which a `trace` is judged, and the features (N, F) then.
+
+    Only one frame in `stride` is used. If `bare`, there is no background, as in a fused cloud.
+    """
+    kept = set(trace.times[::stride])
+    stances = [stance for stance in trace.stances if stance.time in kept]
+    if bare:
+        stances = [stance._replace(seat=0.0, wall=FAR_FROM_WALLS) for stance in stances]
+    times, rows, judged = [], [], -np.inf
+    for time in trace.times[::stride]:
+        past = [stance for stance in stances if time - MEMORY - 1.5 < stance.time <= time]
+        if past and time - judged >= JUDGING_PERIOD:
+            judged = time
+            if (features := describe_descent(past, time)) is not None:
+                times.append(time)
+                rows.append(features)
+    return np.array(times), np.array(rows)
+
+
+def fit_falls(traces: Sequence[Trace], path: Path) -> None:
+    """Write a network by which some window of each fall is one, and no window of the rest is."""
+    rng, bags, truths, weights = np.random.default_rng(0), [], [], []
+    for trace in traces:
+        slow = max(round(rng.uniform(0.25, 1.25) / (trace.times[1] - trace.times[0])), 1)
+        for stride, bare, weight in ((1, False, 1), (2, True, 0.25), (slow, False, 0.3)):
+            times, features = windows(trace, stride, bare=bare)
+            if trace.landing is not None:
+                features = features[
+                    (times > trace.landing + _DUE[0]) & (times < trace.landing + _DUE[1])
+                ]
+            if len(features):
+                bags.append(features)
+                truths.append(trace.landing is not None)
+                weights.append(weight * (1 if truths[-1] else _FALSE_ALARM_COST))
+    rows = np.concatenate(bags)
+    mean, spread = rows.mean(axis=0), rows.std(axis=0) + 0.02
+    hidden, biases, outputs, constant = _train((rows - mean) / spread, bags, truths, weights)
+    hidden = hidden / spread[:, None]
+    model = {"hidden": hidden, "biases": biases - mean @ hidden}
+    model |= {"outputs": outputs, "constant": constant}
+    path.write_text(json.dumps({k: v.round(4).tolist() for k, v in model.items()}) + "\n")
+    logger.info("fitted to %d windows of %d episodes", len(rows), len(traces))
+
+
+def _train(
+    rows: Floats, bags: Sequence[Floats], truths: Sequence[bool], weights: Sequence[float]
+) -> list[Floats]:
+    """Several small networks, each on a resampling of the bags, and their mean as one."""
+    torch.manual_seed(0)
+    inputs, targets = torch.tensor(rows).float(), torch.tensor(truths).float()[:, None]
+    owners = torch.tensor(np.repeat(range(len(bags)), [len(bag) for bag in bags]))
+    shares = torch.tensor(weights)[:, None] * torch.empty(len(bags), _MEMBERS).exponential_().sqrt()
+    first = torch.nn.Linear(rows.shape[1], _MEMBERS * _UNITS)
+    outputs = torch.nn.Parameter(0.3 * torch.randn(_MEMBERS, _UNITS))
+    constants = torch.nn.Parameter(torch.zeros(_MEMBERS))
+    optimiser = torch.optim.Adam([*first.parameters(), outputs, constants], 0.02)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, _STEPS)
+    for _ in range(_STEPS):
+        units = first(inputs + 0.15 * torch.randn_like(inputs)).tanh()
+        logits = (units.view(-1, _MEMBERS, _UNITS) * outputs).sum(-1) + constants
+        odds = torch.zeros(len(bags), _MEMBERS).index_add(0, owners, logits.clamp(-30, 30).exp())
+        losses = functional.binary_cross_entropy_with_logits(
+            odds.log(), targets.expand_as(odds), reduction="none"
+        )
+        decay = first.weight.square().sum() + 0.1 * outputs.square().sum()
+        optimiser.zero_grad()
+        (((shares * losses).sum(0) / shares.sum(0)).sum() + _WEIGHT_DECAY * decay).backward()
+        optimiser.step()
+        schedule.step()
+    parts = first.weight.T, first.bias, outputs.ravel() / _MEMBERS, constants.mean()
+    return [part.detach().double().numpy() for part in parts]
