@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ellipsoid_perception.body.models import runs_papers_em
 from ellipsoid_perception.calibration.file import Calibration, load_calibration
 from ellipsoid_perception.calibration.refiner import PoseRefiner
 from ellipsoid_perception.core.arrays import Floats
@@ -146,11 +147,16 @@ class PeopleTracker:
         self._rig.load(path)
         self._forget_people()
 
-    def warm_up(self) -> None:
-        """Compile every kernel, or load it from the cache, so that no frame waits for that."""
+    def warm_up(self, *, every_model: bool = True) -> None:
+        """Compile every kernel, or load it from the cache, so that no frame waits for that.
+
+        Without `every_model`, those of the paper's own EM are left out unless the settings use it.
+        """
         stand_in = PeopleTracker(config={"min_confidence": 0.0})
+        papers = every_model or runs_papers_em(self.config)
         for index, (clouds, stamp_ns) in enumerate(warm_up_frames()):
-            stand_in.reconfigure({"body_model": "head_body" if index % 4 == 3 else "six_part"})
+            stacked = papers and index % 4 == 3
+            stand_in.reconfigure({"body_model": "head_body" if stacked else "six_part"})
             stand_in.update(clouds, stamp_ns).separation([0.0, 0.0, 0.0])
 
     def _advance(self, stamp_ns: int, *, room_changed: bool) -> tuple[float, float]:

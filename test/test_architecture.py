@@ -17,7 +17,7 @@ LAYERS = [
     {"calibration.walk"},  # It runs a tracker for each camera, and draws the result.
     {"pictures"},
     {"recordings", "simulation", "status"},
-    {"stream"},
+    {"precompile", "stream"},
     {"tracker"},
     {"calibration", "tracking"},
     {"events"},

@@ -30,8 +30,14 @@ _SIX = {
 _FIRST, _SECOND = np.array(list(_SIX.values())).T
 _NAMES = (*SEGMENTS, *_SIX)
 _PARTS = (*_SEGMENT_PARTS, *(_SEGMENT_PARTS[k] for k in _FIRST))
+_STACKED = "head_body", "free"
 _SPAN = 3.2  # times the squared half distance of two segments: what reaches both their far ends
 _SEEN_SHARE = 0.7  # of a weight, that follows the points and not the anatomy
+
+
+def runs_papers_em(config: Config) -> bool:
+    """Whether these settings have the free mixture fitted, after the jointed one."""
+    return config.body_model in _STACKED or config.method != "ml"
 
 
 class BodyModel:
@@ -46,8 +52,7 @@ class BodyModel:
 
     def fit(self, sample: Sample, body: JointedBody, config: Config) -> None:
         """Run the paper's own EM on the points of a `body`, where the settings ask for that."""
-        stacked = config.body_model in ("head_body", "free")
-        if stacked:
+        if config.body_model in _STACKED:
             self._stacked = fit_stacked(sample, body.joints, body.stature, config, self._stacked)
             self._estimated = self._stacked.fit.components
         elif config.method == "ml":

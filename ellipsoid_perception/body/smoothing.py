@@ -41,7 +41,7 @@ class Smoother:
         self.semi_axes = _align(self._shapes, self.orientations)
 
 
-@inner_kernel
+@kernel
 def _follow(
     centers: Floats, shapes: Floats, new_centers: Floats, new_shapes: Floats, least_gain: float
 ) -> None:

@@ -95,7 +95,7 @@ class WalkRecorder:
 
     def warm_up(self) -> None:
         """Compile the kernels, so that the first seconds of a live walk are not lost."""
-        next(iter(self._cameras.values())).tracker.warm_up()
+        next(iter(self._cameras.values())).tracker.warm_up(every_model=False)
 
     def add(self, cloud: Cloud, arrival_ns: int) -> None:
         try:

@@ -109,10 +109,12 @@ def _track(
     from tqdm import tqdm
 
     from ellipsoid_perception.pictures.preview import Preview
+    from ellipsoid_perception.precompile import precompile_aside
     from ellipsoid_perception.recordings.records import RecordWriter
     from ellipsoid_perception.recordings.summary import Summary
     from ellipsoid_perception.stream import Stream
 
+    precompile_aside()
     start = time.perf_counter()
     summary = Summary()
     preview = Preview(picture) if picture else None

@@ -6,13 +6,14 @@ from contextlib import suppress
 from enum import Enum
 from numbers import Number
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 from ellipsoid_perception.core.progress import CompileProgress
 
@@ -20,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Lets sums vectorise while NaN and infinity keep their meaning, which input checks rely on.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy"}
 
 # For each kernel's Python function, its options and a digest of its file as it was imported.
 _SOURCES: dict[Callable[..., Any], str] = {}
@@ -35,34 +37,49 @@ def kernel(function: Function) -> Function:
     neither can be written, the kernel is compiled anew in each process. It is compiled again when
     its file, the file of a kernel that it reaches, or a constant that any of them reads changes.
     """
-    return _compile(function)
+    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
+    compiled = numba.njit(**options)(function)
+    with suppress(OSError, RuntimeError):  # There is no source file, or no folder to write to.
+        _note_source(function, options)
+        compiled._cache = _DependencyCache(function)
+    return cast(Function, compiled)
 
 
 def inner_kernel(function: Function) -> Function:
-    """A `kernel` that neither makes nor returns an array, and so need not count references.
+    """A function that only kernels call, and that neither makes nor returns an array.
 
-    Numba otherwise counts each array argument in and out, atomically, which in a function that is
-    called for every point costs several times its arithmetic.
+    It compiles sooner than a `kernel`: it needs no way in from Python, and no copy for each
+    constant that it is given. Nor does it count references to its arguments, which in a function
+    that is called for every point costs several times its arithmetic.
     """
-    return _compile(function, _nrt=False)
+    options = _OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
+    with suppress(OSError):
+        _note_source(function, options)
+    return cast(Function, register_jitable(**options)(function))
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    compiled = numba.njit(**options)(function)
-    with suppress(OSError, RuntimeError):  # There is no source file, or no folder to write to.
-        source = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
-        _SOURCES[function] = f"{source} {sorted(_FAST_MATH)} {options | {'fastmath': True}}"
-        compiled._cache = _DependencyCache(function)
-    return cast(Function, compiled)
+def is_cached(compiled: Any) -> bool:
+    """Whether a `kernel` is on disk, or else has nowhere to be kept."""
+    cache = compiled._cache
+    return not isinstance(cache, _DependencyCache) or cache.is_current()
+
+
+def _note_source(function: Callable[..., Any], options: dict[str, Any]) -> None:
+    source = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
+    _SOURCES[function] = f"{source} {options | {'fastmath': sorted(_FAST_MATH)}}"
 
 
 class _DependencyCache(FunctionCache):
     """Numba builds callees and constants into a kernel, but watches only the kernel's own file."""
 
+    def is_current(self) -> bool:
+        return self._digest() in (digest for _, digest in self._cache_file._load_index())
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        inputs = "\n".join(_kernel_inputs(self._py_func, set()))
-        return super()._index_key(sig, codegen), hashlib.sha256(inputs.encode()).hexdigest()
+        return super()._index_key(sig, codegen), self._digest()
+
+    def _digest(self) -> str:
+        return hashlib.sha256("\n".join(_kernel_inputs(self._py_func, set())).encode()).hexdigest()
 
 
 def _kernel_inputs(function: Any, seen: set[Any]) -> Iterator[str]:
@@ -91,8 +108,8 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _describe(value: Any, seen: set[Any]) -> Iterator[str]:
-    if hasattr(value, "py_func"):
-        yield from _kernel_inputs(value.py_func, seen)
+    if hasattr(value, "py_func") or (isinstance(value, FunctionType) and value in _SOURCES):
+        yield from _kernel_inputs(getattr(value, "py_func", value), seen)
     elif isinstance(value, np.ndarray):
         yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
     elif isinstance(value, tuple):

@@ -17,7 +17,7 @@ from ellipsoid_perception.core.anatomy import (
     WRISTS,
 )
 from ellipsoid_perception.core.arrays import Floats, Ints, Mask
-from ellipsoid_perception.core.kernels import kernel
+from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.core.vectors import Vector, dot, get, minus, plus
 from ellipsoid_perception.detection.clusters import Clusters
 from ellipsoid_perception.detection.reading import FIRST_SEGMENT, Reading
@@ -123,7 +123,7 @@ def _gaps(points: Floats, joints: Floats, reach: float) -> tuple[Ints, Floats]:
     return near[:kept], least[:kept]
 
 
-@kernel
+@inner_kernel
 def _lower_to_capsule(
     columns: Floats, root: Vector, tip: Vector, radius: float, least: Floats
 ) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ellipsoid_perception.core.anatomy import KNEES, NECK
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import inner_kernel
+from ellipsoid_perception.core.kernels import kernel
 
 CROP_SHAPE = (80, 64)  # rows and columns: room for an adult with both arms up or out
 CROP_PIXEL = 0.028  # m
@@ -85,7 +85,7 @@ def crop_camera(anchor: Floats, forward: Floats, up: Floats) -> VirtualCamera:
     return VirtualCamera(origin, axes, 1 / CROP_PIXEL, CROP_SHAPE, centre, depths, True)
 
 
-@inner_kernel
+@kernel
 def _splat(
     points: Floats,
     focal: float,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import kernel
+from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.mixture.components import Components, EmResult, FitError, Prior
 from ellipsoid_perception.mixture.expectation import expect
 from ellipsoid_perception.mixture.likelihood_step import penalty, raise_likelihood
@@ -188,7 +188,7 @@ def _gather(
     return count
 
 
-@kernel
+@inner_kernel
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for n in range(len(left)):
@@ -196,7 +196,7 @@ def _dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _copy(source: Floats, target: Floats) -> None:
     for n in range(len(source)):
         target[n] = source[n]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import kernel
+from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.mixture.radial import log_normalizer
 from ellipsoid_perception.mixture.whitening import HIDDEN, RADIUS, decode, locate
 
@@ -14,7 +14,7 @@ _UNDERFLOW = -36.0
 _TAYLOR = tuple(1.0 / math.factorial(power) for power in range(9, -1, -1))
 
 
-@kernel
+@inner_kernel
 def _exp(x: float) -> float:
     """exp(x) for x ≤ 0, to 1e-13 absolute. Unlike the C library's, it vectorises."""
     reduced = x / 64.0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import kernel
+from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.mixture.radial import most_likely_sigma
 from ellipsoid_perception.mixture.whitening import (
     HIDDEN,
@@ -29,7 +29,7 @@ _MAX_LOG_GROWTH = 1.0
 _ROUNDING = 1e-13
 
 
-@kernel
+@inner_kernel
 def penalty(unknowns: Floats, mean: Floats, precision: Floats) -> float:
     """The prior's cost of one ellipsoid."""
     total = 0.0
@@ -39,7 +39,7 @@ def penalty(unknowns: Floats, mean: Floats, precision: Floats) -> float:
     return 0.5 * total
 
 
-@kernel
+@inner_kernel
 def _squares(located: Floats, shares: Floats, count: int) -> tuple[float, float]:
     """Weighted sums of the squared radial residuals and of the squared hidden depths."""
     radial = hidden = 0.0
@@ -106,7 +106,7 @@ def _linearize(
     return column
 
 
-@kernel
+@inner_kernel
 def _hidden_column(
     views: Floats,
     n: int,
@@ -143,7 +143,7 @@ def _hidden_column(
         rows[i, column] = gain * shift
 
 
-@kernel
+@inner_kernel
 def _normal_equations(
     rows: Floats, count: int, unknowns: Floats, mean: Floats, precision: Floats, out: Floats
 ) -> None:
@@ -162,7 +162,7 @@ def _normal_equations(
             out[i, j] += precision[i, j]
 
 
-@kernel
+@inner_kernel
 def _propose(
     equations: Floats, damping: float, d: int, unknowns: Floats, factor: Floats, trial: Floats
 ) -> bool:

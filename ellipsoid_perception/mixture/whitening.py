@@ -13,7 +13,7 @@ from collections.abc import Sized
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import kernel
+from ellipsoid_perception.core.kernels import inner_kernel, kernel
 
 # How far behind its silhouette, in radii, a point makes a shell e^-½ times as likely. At the
 # far pole the factor is 0.004. A sharper edge would punish bodies for not being ellipsoids.
@@ -26,13 +26,13 @@ _SINGULAR = 1e-14
 RADIUS, HIDDEN = 0, 1
 
 
-@kernel
+@inner_kernel
 def slot(dimension: int, row: int, column: int) -> int:
     """Where entry (row, column ≤ row) of the deformation stands among the unknowns."""
     return dimension + row * (row + 1) // 2 + column
 
 
-@kernel
+@inner_kernel
 def invert_factor(matrix: Floats) -> bool:
     """Replace a matrix L Lᵀ, given by its lower half, by L⁻¹. False if not positive definite."""
     size = len(matrix)
@@ -57,7 +57,7 @@ def invert_factor(matrix: Floats) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def gram(matrix: Floats, out: Floats) -> None:
     """out = matrixᵀ · matrix."""
     for i in range(len(out)):
@@ -90,7 +90,7 @@ def encode(center: Floats, shape: Floats, frame: Floats, unknowns: Floats) -> bo
     return True
 
 
-@kernel
+@inner_kernel
 def decode(unknowns: Floats, frame: Floats, whitening: Floats) -> float:
     """Write W, and return log |det W| less the frame's own."""
     d = len(frame)
@@ -106,7 +106,7 @@ def decode(unknowns: Floats, frame: Floats, whitening: Floats) -> float:
     return log_determinant
 
 
-@kernel
+@inner_kernel
 def locate(
     whitening: Floats, center: Floats, points: Floats, views: Floats, count: int, out: Floats
 ) -> None:
@@ -123,7 +123,7 @@ def locate(
         _locate(points, whitening, center, points, views, count, out)
 
 
-@kernel
+@inner_kernel
 def _locate(
     axes: Sized,
     whitening: Floats,

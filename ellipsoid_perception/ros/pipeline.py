@@ -6,6 +6,7 @@ from collections.abc import Callable
 from rclpy.node import Node
 
 from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.precompile import precompile_aside
 from ellipsoid_perception.results import Frame
 from ellipsoid_perception.ros.camera_search import CameraSearch
 from ellipsoid_perception.ros.diagnostics import Faults
@@ -49,9 +50,10 @@ class Pipeline:
             )
 
     def warm_up(self) -> None:
-        """Compile or load every kernel. Any thread may call it before `start`."""
+        """Compile or load the kernels. Any thread may call it before `start`."""
+        precompile_aside()
         DepthCameras().warm_up()
-        self.tracker.warm_up()
+        self.tracker.warm_up(every_model=False)
 
     def start(self) -> None:
         node, tracker = self._node, self.tracker

@@ -18,7 +18,7 @@ _RUNS_ACROSS = 90  # the shortest run of foreground that counts, as a part of th
 _THINNING_DEPTH = 2.4  # m at which that run is most of a voxel long, and one point stands for it
 
 
-@kernel
+@inner_kernel
 def margin(depth: float) -> float:
     """How far before a surface's nearest return foreground begins; noise grows with depth²."""
     return 0.025 + 0.003 * depth * depth
@@ -61,7 +61,7 @@ class DepthBackground:
         self._shortest_run = max(int(np.sqrt(valid) / _RUNS_ACROSS), 1)
 
 
-@inner_kernel
+@kernel
 def _draw(view: Projection, xyz: Floats, stride: int, max_depth: float, nearest: Floats) -> int:
     """Give each bin the least depth of every `stride`th valid point. Returns how many are valid."""
     nearest[:] = np.inf
@@ -76,7 +76,7 @@ def _draw(view: Projection, xyz: Floats, stride: int, max_depth: float, nearest:
     return valid
 
 
-@inner_kernel
+@kernel
 def _recede(recent: Floats, limit: Floats) -> bool:
     moved = False
     for cell in range(len(limit)):

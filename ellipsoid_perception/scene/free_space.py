@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import inner_kernel
+from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.core.vectors import Vector, dot, get, plus
 from ellipsoid_perception.sensors.projection import BINS_PER_TANGENT, MIN_DEPTH, Projection
 
@@ -44,7 +44,7 @@ def free_space(
     return FreeSpace(depth, sensor_from_level[order] * [[1], [1], [view.sign]], (view.u0, view.v0))
 
 
-@inner_kernel
+@kernel
 def _draw(view: Projection, points: Floats, radius: float, depth: Floats) -> None:
     rows, columns = depth.shape
     for i in range(len(points)):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import inner_kernel, kernel
+from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.scene.background import MIN_OBSERVATIONS, DepthBackground, margin
 from ellipsoid_perception.sensors.projection import BINS_PER_TANGENT, Projection, project_point
 
@@ -35,7 +35,7 @@ class BackgroundLearner:
         return DepthBackground(self.view, limit, scene)
 
 
-@inner_kernel
+@kernel
 def _draw(view: Projection, xyz: Floats, max_depth: float, nearest: Floats, member: Floats) -> None:
     """Write the least depth in each bin, and one of the bin's points."""
     for i in range(len(xyz)):
@@ -87,7 +87,7 @@ def _lasting_surface(
     return limit, scene[:found]
 
 
-@inner_kernel
+@kernel
 def _splat(view: Projection, points: Floats, image: Floats) -> None:
     """Draw each point's depth into `image` as a square of its voxel's size; the farthest wins."""
     for i in range(len(points)):

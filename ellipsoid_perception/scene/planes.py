@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats, Ints
-from ellipsoid_perception.core.kernels import kernel
+from ellipsoid_perception.core.kernels import inner_kernel, kernel
 
 MIN_RANGE, MAX_RANGE = 0.2, 12.0
 # Cells along the cube's edge: at most 2° a cell, and coarser where the cells would hold too little.
@@ -59,7 +59,7 @@ def _as_points(xyz: Floats) -> Floats:
         return np.array(xyz, np.float32, order="C")
 
 
-@kernel
+@inner_kernel
 def _cell(x: float, y: float, z: float, edge: int) -> int:
     """The flat index of the cell through which a point is seen; -1 if it is out of range."""
     if not MIN_RANGE**2 < x * x + y * y + z * z < MAX_RANGE**2:

@@ -3,7 +3,7 @@
 import math
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import inner_kernel
+from ellipsoid_perception.core.kernels import kernel
 
 _COLUMN = 0.1  # m in radius
 _OVERHEAD = 0.3  # m above a place, up to which a surface is a wall beside it and no seat below
@@ -11,7 +11,7 @@ _SAME_HEIGHT = 0.15  # m
 FAR_FROM_WALLS = 0.6  # m
 
 
-@inner_kernel
+@kernel
 def find_supports(scene: Floats, pelvis: Floats, neck: Floats) -> tuple[float, float]:
     """The height of the seat under a `pelvis`, or 0; and the gap from a `neck` to a wall."""
     seat, gap = 0.0, FAR_FROM_WALLS**2

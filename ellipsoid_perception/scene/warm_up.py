@@ -22,6 +22,20 @@ _BODY = (
 
 def warm_up_frames() -> Iterator[tuple[dict[str, Floats | Foreground], int]]:
     """Clouds and stamps of a level camera before a wall: empty, then with a figure in view."""
+    empty, occupied, figure = _clouds()
+    clouds: list[Floats | Foreground] = [*[empty] * SNAPSHOTS, *[occupied] * 7, figure]
+    for index, cloud in enumerate(clouds):
+        yield {"warm_up": cloud}, index * _PERIOD_NS
+
+
+def warm_up_foregrounds() -> Iterator[tuple[dict[str, Foreground], int, dict[str, Floats]]]:
+    """Clouds, stamps and poses of the figure alone, which need no background."""
+    pose = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, _CAMERA_HEIGHT], [0, 0, 0, 1]])
+    for index in range(3):
+        yield {"warm_up": _clouds()[2]}, index * _PERIOD_NS, {"warm_up": pose}
+
+
+def _clouds() -> tuple[Floats, Floats, Foreground]:
     v, u = np.mgrid[-0.7:0.4:90j, -0.4:0.4:66j]
     rays = np.dstack([u, -v, np.ones_like(u)])
     room = np.minimum(_WALL, _CAMERA_HEIGHT / np.maximum(-v, 1e-3))
@@ -30,7 +44,5 @@ def warm_up_frames() -> Iterator[tuple[dict[str, Floats | Foreground], int]]:
     for side, low, high, radius in _BODY:
         gap = np.hypot(np.abs(x) - side, height - height.clip(low, high))
         bulge = np.maximum(bulge, np.sqrt(np.maximum(radius**2 - gap**2, 0.0)))
-    figure = np.where(bulge > 0, _FIGURE - bulge, room)
-    clouds = [rays * depth[..., None] for depth in [room] * SNAPSHOTS + [figure] * 7]
-    for index, cloud in enumerate([*clouds, Foreground(clouds[-1][bulge > 0])]):
-        yield {"warm_up": cloud}, index * _PERIOD_NS
+    occupied = rays * np.where(bulge > 0, _FIGURE - bulge, room)[..., None]
+    return rays * room[..., None], occupied, Foreground(occupied[bulge > 0])

@@ -53,7 +53,7 @@ def _is_valid(view: Projection, xyz: Floats, i: int, max_depth: float) -> bool:
     return MIN_DEPTH < view.sign * xyz[np.uintp(i), view.axis] < max_depth
 
 
-@inner_kernel
+@kernel
 def count_valid(view: Projection, xyz: Floats, max_depth: float) -> int:
     """How many points have a depth in range."""
     count = 0

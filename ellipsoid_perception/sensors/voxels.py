@@ -12,7 +12,7 @@ STEP_X, STEP_Y = 1 << (2 * _BITS), 1 << _BITS
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing spreads neighbouring keys apart
 
 
-@kernel
+@inner_kernel
 def cell_key(x: float, y: float, z: float, per_metre: float) -> int:
     """The key of the cell that holds a point. Adding `STEP_X` gives the next cell along x."""
     return (

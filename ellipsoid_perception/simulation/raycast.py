@@ -3,7 +3,7 @@
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import kernel
+from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.simulation.solids import Solids
 
 _NEAR = 1e-3  # metres: whatever reaches behind this depth is projected as if it ended here
@@ -18,7 +18,7 @@ def cast(solids: Solids, columns: Floats, rows: Floats, depth: Floats) -> None:
     _cast_capsules(solids.capsules, columns, rows, depth)
 
 
-@kernel
+@inner_kernel
 def _span(slopes: Floats, low: float, high: float, near: float, far: float) -> tuple[int, int]:
     """The range of rays that can meet the rectangle from `low` to `high` and `near` to `far`."""
     if far <= _NEAR:
@@ -30,7 +30,7 @@ def _span(slopes: Floats, low: float, high: float, near: float, far: float) -> t
     return int(min(max(first, 0.0), len(slopes))), int(min(max(last, 0.0), len(slopes)))
 
 
-@kernel
+@inner_kernel
 def _entry(a: float, b: float, c: float) -> float:
     """The smaller root of a·z² − 2b·z + c where it is real and positive, else infinity."""
     discriminant = b * b - a * c
@@ -63,7 +63,7 @@ def _cast_capsules(capsules: Floats, columns: Floats, rows: Floats, depth: Float
                 line[u] = min(line[u], side, caps)
 
 
-@kernel
+@inner_kernel
 def _slab(middle: float, half: float, rate: float) -> tuple[float, float]:
     """The depths between which a ray that advances by `rate` is within `half` of `middle`."""
     inverse = 1 / (rate if rate != 0 else 1e-12)

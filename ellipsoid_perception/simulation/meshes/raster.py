@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats, Ints
-from ellipsoid_perception.core.kernels import inner_kernel
+from ellipsoid_perception.core.kernels import inner_kernel, kernel
 
 _NEAR = 0.05  # m
 
@@ -38,7 +38,7 @@ def _edge(points: Floats, a: int, b: int) -> tuple[float, float, float]:
     )
 
 
-@inner_kernel
+@kernel
 def _rasterise(points: Floats, faces: Ints, depth: Floats, drawn: Ints) -> None:
     """Edge functions in homogeneous pixels, which need no clipping at the camera's plane."""
     rows, columns = depth.shape
