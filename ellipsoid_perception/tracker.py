@@ -92,7 +92,7 @@ class PeopleTracker:
         stamp_ns, last_room = int(stamp_ns), self._rig.room
         config, tracks = self.config, self._tracks
 
-        sensors = self._rig.read(clouds, stamp_ns, poses or {})
+        sensors = self._rig.read(clouds, stamp_ns, poses or {}, tracks.places)
         self._refiner.update(config)
         time, period = self._advance(stamp_ns, room_changed=self._rig.room is not last_room)
         room = self._rig.room
@@ -158,6 +158,9 @@ class PeopleTracker:
             stacked = papers and index % 4 == 3
             stand_in.reconfigure({"body_model": "head_body" if stacked else "six_part"})
             stand_in.update(clouds, stamp_ns).separation([0.0, 0.0, 0.0])
+        bare = PeopleTracker(config={"background": "none"})
+        for stamp_ns in (0, 1):
+            bare.update(next(warm_up_frames())[0], stamp_ns)
 
     def _advance(self, stamp_ns: int, *, room_changed: bool) -> tuple[float, float]:
         """The time, and the seconds since the last frame, which are infinite after a reset."""

@@ -53,8 +53,8 @@ def portrait_camera(rng: Rng, room: Room) -> Camera:
     """A small image of the few people or the one thing in `room`; from close up, a part of them."""
     target = room.joints.mean(axis=(0, 1)) if len(room.joints) else room.sights[-1]
     mounting, origin = _mounted(rng, target)
-    if len(room.joints) > 1 and rng.random() < 0.4:
-        mounting, origin = "ceiling", np.append(rng.normal(target[:2], 0.35), rng.uniform(2.3, 3.4))
+    if len(room.joints) > 1 and rng.random() < 0.55:
+        mounting, origin = "ceiling", np.append(rng.normal(target[:2], 0.35), rng.uniform(2.2, 3.3))
     if mounting == "desk" and len(room.joints):
         target = room.joints[0, rng.choice(_AIMS)] + rng.normal(0, 0.12, 3)
         focal, shape = rng.uniform(80, 140), (104, 136)
@@ -62,6 +62,23 @@ def portrait_camera(rng: Rng, room: Room) -> Camera:
         focal = np.linalg.norm(target - origin) / rng.uniform(0.016, 0.02)
         shape = (144, 104) if len(room.joints) < 2 else (144, 144)
     return Camera(origin, view_axes(target - origin, UP), focal, shape)
+
+
+def studio_camera(rng: Rng, room: Room) -> Camera:
+    """The whole of the one person in `room`, from as near and as level as limbs show well."""
+    target = room.joints[0].mean(axis=0)
+    origin = target + rng.uniform(1.8, 4.0) * rotation("z", rng.uniform(0, 360))[:, 0]
+    origin[2] = rng.uniform(0.8, 2.6)
+    focal = np.linalg.norm(target - origin) / 0.015
+    return Camera(origin, view_axes(target - origin, UP), focal, (168, 128))
+
+
+def close_camera(rng: Rng, room: Room) -> Camera:
+    """The head and the chest of the first person in `room`, from within a step of them."""
+    target = room.joints[0, NECK] + rng.normal(0, 0.1, 3)
+    origin = target + rng.uniform(0.55, 1.4) * rotation("z", rng.uniform(0, 360))[:, 0]
+    origin[2] += rng.uniform(-0.35, 0.35)
+    return Camera(origin, view_axes(target - origin, UP), rng.uniform(80, 125), (104, 136))
 
 
 def _mounted(rng: Rng, target: Floats) -> tuple[str, Floats]:

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ellipsoid_perception.core.anatomy import MIRRORED_JOINTS, MIRRORED_SEGMENTS
+from ellipsoid_perception.core.anatomy import MIRRORED_JOINTS, MIRRORED_SEGMENTS, WRISTS
 from ellipsoid_perception.detection.reading import FIRST_SEGMENT
 from ellipsoid_perception.detection.views import CROP_PIXEL
 from training.networks import BodyNetwork, SearchNetwork
@@ -15,6 +15,10 @@ Figures = dict[str, float]
 _MIRRORED_LABELS = torch.tensor(
     [*range(FIRST_SEGMENT), *(FIRST_SEGMENT + MIRRORED_SEGMENTS), UNKNOWN]
 )
+# For each joint, the label of the segment that shows where it is; and how many cells do.
+_JOINT_LABELS = FIRST_SEGMENT + torch.tensor([0, 1, 2, 3, 3, 4, 5, 5, 6, 7, 7, 8, 9, 9, 10])
+_IN_VIEW = 3
+_JOINT_WEIGHTS = torch.tensor([1.2, 0.8, 0.8, *[0.8, 1.1, 1.6, 0.6, 0.9, 0.9] * 2])
 _VOTING_REACH = 0.07  # m
 _LABEL_WEIGHTS = torch.tensor([0.4, 0.7, 1.5, 1, 1, *[2, 3, 1, 1.3] * 2])
 
@@ -67,12 +71,17 @@ def body_loss(network: BodyNetwork, batch: list[Tensor]) -> tuple[Tensor, Figure
         return (values * present).sum() / present.sum().clamp(min=1)
 
     misses, errors = (joints - truth).abs(), log_errors.clamp(-5, 0.5).exp()
-    # Weighing by the stated error spends the network on the joints that can be known.
-    placing = mean((misses / (errors.detach() + 0.03)).mean((1, 2)))
+    # Weighing by the stated error spends the network on the joints that can be known. It must
+    # not give up on one that is in plain view, by stating a large error for it.
+    seen = (labels.flatten(1)[:, None] == _JOINT_LABELS[:, None]).sum(2, keepdim=True) >= _IN_VIEW
+    scales = torch.where(seen, errors.clamp(max=0.03), errors).detach() + 0.03
+    scales = scales / _JOINT_WEIGHTS[:, None]
+    placing = mean((misses / scales).mean((1, 2)))
+    hands = (misses.detach().norm(dim=2) * seen[..., 0])[:, WRISTS]
     # Each joint's own neighbourhood is taught to vote for it, which the mean alone finds slowly.
     offsets = truth[..., None] - cells.transpose(1, 2)[:, None]
     nearness = (-offsets[:, :, :2].square().sum(2) / (2 * _VOTING_REACH**2)).softmax(-1)
-    stray = (nearness[:, :, None] * (steps - offsets).abs()).sum(-1) / (errors.detach() + 0.03)
+    stray = (nearness[:, :, None] * (steps - offsets).abs()).sum(-1) / scales
     voting = mean(
         0.7 * stray.mean((1, 2)) - 0.4 * (nearness * vote_logits.log_softmax(-1)).sum(-1).mean(1)
     )
@@ -92,7 +101,8 @@ def body_loss(network: BodyNetwork, batch: list[Tensor]) -> tuple[Tensor, Figure
     figures = {
         "joints": mean(torch.minimum(straight, crossed)).item(),
         "swapped": mean(((verdicts[:, 1] > 0) != swapped).float()).item(),
+        "wrists": (hands.sum() / seen[:, WRISTS].sum().clamp(min=1)).item(),
         "labels": labelling.item(),
         "presence": verdict[:, 0].mean().item(),
     }
-    return loss, figures, verdict[:, 0].detach()
+    return loss, figures, verdict[:, 0].detach() + hands.amax(1)

@@ -187,11 +187,11 @@ def _add_person(plan: _Plan, *, in_group: bool = False) -> None:
     for _ in range(12):
         place, choice = np.r_[rng.uniform(-1, 1, 2) * plan.half_size, 0], rng.random()
         if plan.people and (in_group or choice < 0.45):
-            beside = rotation("z", rng.uniform(0, 360))[:, 0] * (0.3 + 0.6 * rng.random() ** 2)
+            beside = rotation("z", rng.uniform(0, 360))[:, 0] * (0.27 + 0.55 * rng.random() ** 2)
             place = plan.people[-1].joints[PELVIS] * (1, 1, 0) + beside
         elif choice > 0.85:
             place[0] = np.sign(place[0]) * (plan.half_size[0] - rng.uniform(0.17, 0.4))
-        if plan.is_free(place, 0.14):
+        if plan.is_free(place, 0.11):
             break
     else:
         return
@@ -199,16 +199,16 @@ def _add_person(plan: _Plan, *, in_group: bool = False) -> None:
     heights = person.mesh.vertices[person.mesh.faces[:, 0], 2]
     lies = np.ptp(person.joints[:, 2]) < 0.7
     person = person.moved(place - UP * (np.quantile(heights, 0.06) if lies else heights.min()))
-    if not lies and rng.random() < 0.28:
+    if not lies and rng.random() < 0.2:
         person = person._replace(mesh=join([person.mesh, carried(rng, person, pose)]))
     plan.people.append(person)
     plan.taken.append((place[0], place[1], 0.16))
 
 
-def portrait_room(stock: Stock) -> Room:
-    """One person, a close group or one thing, alone in a hall: quick to render."""
+def portrait_room(stock: Stock, count: int | None = None) -> Room:
+    """So many people in a close group, or else one thing, alone in a hall: quick to render."""
     plan = _Plan(stock, np.array([0.6, 0.6]), [cuboid((0, 0, 3), (14, 14, 6))])
-    count = stock.rng.choice(4, p=[0.33, 0.47, 0.13, 0.07])
+    count = int(stock.rng.choice(4, p=[0.6, 0.28, 0.04, 0.08])) if count is None else count
     for _ in range(count):
         _add_person(plan, in_group=count > 1)
         plan.half_size = np.array([2.0, 2.0])
@@ -216,4 +216,7 @@ def portrait_room(stock: Stock) -> Room:
         maker = furniture.MOVABLE[stock.rng.integers(len(furniture.MOVABLE))]
         plan.loose.append(stock.item(maker).mesh)
         plan.sights.append(plan.loose[0].vertices.mean(axis=0))
+    elif count == 1 and stock.rng.random() < 0.3:  # a wall within a step of them
+        wall = cuboid((stock.rng.uniform(0.9, 1.4), 0, 1.5), (0.1, 3, 3))
+        plan.fixed.append(wall.moved(turn=rotation("z", stock.rng.uniform(0, 360))))
     return _finished(plan)

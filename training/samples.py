@@ -17,7 +17,7 @@ from ellipsoid_perception.detection.views import (
     crop_camera,
     view_axes,
 )
-from training.cameras import portrait_camera, room_camera
+from training.cameras import close_camera, portrait_camera, room_camera, studio_camera
 from training.rooms import UP, Room, Stock, portrait_room, random_room
 from training.scans import Scan, fused, scan
 from training.sensors import Rng
@@ -26,7 +26,7 @@ TILE_SHAPE = (80, 80)
 UNKNOWN = -1  # the label of what is not to be learned from
 _LEAST_AREA = 0.075  # m² that must be seen of someone for them to count as in view
 _CAMERAS = 4  # in each room
-_PORTRAITS = 3  # for each room
+_PORTRAITS, _STUDIOS = 3, 4  # for each room
 _CROPS = 3  # most people cropped from one scan
 _CLEAR_OF_PEOPLE = 0.55  # m from everyone's centroid, for a crop that shows nobody
 
@@ -74,8 +74,8 @@ def room_samples(stock: Stock, likeness: PersonLikeness) -> Iterator[Tile | Crop
         if rng.random() < 0.55:
             kept = whole.foreground & (above_floor | (rng.random() < 0.5))
             yield from _samples(rng, room, whole.only(kept), likeness, tiles=1)
-    for _ in range(_PORTRAITS):
-        room = portrait_room(stock)
+    for count in (2, *[None] * _PORTRAITS):
+        room = portrait_room(stock, count)
         scans = [scan(rng, room, voxel_size, portrait_camera(rng, room)) for _ in range(_CAMERAS)]
         for whole in [*scans, fused(rng, scans[:2]), fused(rng, scans[1:])]:
             above_floor = whole.points[:, 2] > rng.uniform(0.03, 0.09)
@@ -84,9 +84,19 @@ def room_samples(stock: Stock, likeness: PersonLikeness) -> Iterator[Tile | Crop
             if len(room.joints):
                 kept = whole.foreground | specks | (whole.origin is not None and rng.random() < 0.3)
                 seen = whole.only(kept & (above_floor | specks | (rng.random() < 0.2)))
-                yield from _samples(rng, room, seen, likeness, int(rng.random() < 0.3))
+                yield from _samples(
+                    rng, room, seen, likeness, int(rng.random() < 0.2 * len(room.joints))
+                )
             else:
                 yield from _thing(rng, room, whole, whole.foreground & above_floor, specks)
+    for _ in range(_STUDIOS):
+        room = portrait_room(stock, 1)
+        for _ in range(_CAMERAS - 1):
+            whole = scan(rng, room, voxel_size, studio_camera(rng, room), worst=0.5)
+            seen = whole.only(whole.foreground & (whole.points[:, 2] > 0.05))
+            yield from _samples(rng, room, seen, likeness, tiles=0)
+        seen = scan(rng, room, voxel_size, close_camera(rng, room))
+        yield from _samples(rng, room, seen, likeness, int(rng.random() < 0.25))
 
 
 def _thing(rng: Rng, room: Room, seen: Scan, shown: Mask, specks: Mask) -> Iterator[Crop]:

@@ -53,7 +53,8 @@ class Scan:
         )
 
 
-def scan(rng: Rng, room: Room, voxel_size: float, camera: Camera) -> Scan:
+def scan(rng: Rng, room: Room, voxel_size: float, camera: Camera, worst: float = 1.0) -> Scan:
+    """What `camera` measures, with faults of a severity up to `worst`."""
     origin, axes, focal, shape = camera
     centre = np.array([shape[1] - 1, shape[0] - 1]) / 2
     intrinsics = focal, focal, centre[0], centre[1]
@@ -66,7 +67,7 @@ def scan(rng: Rng, room: Room, voxel_size: float, camera: Camera) -> Scan:
     )
     if rng.random() < 0.15:  # walls of glass, or beyond the sensor's range
         darkness[(moves < 0) & (fixed < 24) & (depth > rng.uniform(1.5, 5))] = 2
-    measured, source = measure(rng, depth, darkness, focal)
+    measured, source = measure(rng, depth, darkness, focal, worst * rng.uniform(0.25, 1))
     if rng.random() < 0.04:  # the rings of a lidar
         measured[np.arange(shape[0]) % rng.integers(2, 4) > 0] = 0
 

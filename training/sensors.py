@@ -25,15 +25,20 @@ def smooth_noise(rng: Rng, shape: tuple[int, ...], *grains: float) -> Floats:
     return bank[row : row + shape[0], column : column + shape[1]]
 
 
-def measure(rng: Rng, depth: Floats, darkness: Floats, focal: float) -> tuple[Floats, Ints]:
+def measure(
+    rng: Rng, depth: Floats, darkness: Floats, focal: float, severity: float
+) -> tuple[Floats, Ints]:
     """What a random sensor reads of `depth`, 0 for no return, and the pixel each reading is of.
 
     `darkness`, an image too, is 0 where a surface returns light well, and 1 where it is lost.
+    `severity`, up to 1, scales the noise and the blur.
     """
     noise = partial(smooth_noise, rng, depth.shape)
     rows, columns = (np.arange(n, dtype=np.float32) / n - 0.5 for n in depth.shape)
     kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
-    source = _ragged(rng, depth, {"structured light": 0.45, "stereo": 0.8}.get(kind, 0.15))
+    source = _ragged(
+        rng, depth, {"structured light": 0.45, "stereo": 0.8}.get(kind, 0.15) * severity**0.5
+    )
     z = depth.ravel()[source]
     inverse = 1 / z
     steps = np.maximum(
@@ -42,27 +47,29 @@ def measure(rng: Rng, depth: Floats, darkness: Floats, focal: float) -> tuple[Fl
     slope = steps * inverse * np.float32(focal)  # the tangent of the angle of incidence
     lost = darkness.ravel()[source] * 5 + noise(1, 2, 4) > 3.6
     if kind == "structured light":
-        inverse = inverse + np.float32(rng.uniform(0.0004, 0.002)) * noise(0, 1, 1)
-        step = np.float32(rng.uniform(0.001, 0.0035))
+        inverse = inverse + np.float32(severity * rng.uniform(0.0006, 0.002)) * noise(0, 1, 1)
+        step = np.float32(severity**0.5 * rng.uniform(0.001, 0.0035))
         inverse = np.rint(inverse / step) * step
         lost |= _shadow(rng, z, focal) | (slope > rng.uniform(5, 40) * (1 + 0.3 * noise(2)))
         lost |= z * (1 + 0.12 * noise(2, 4, 9)) > rng.uniform(4.5, 12)
     elif kind == "stereo":
-        inverse = ndimage.gaussian_filter(inverse, 0.4 + 2.3 * rng.random() ** 2, truncate=2.5)
-        inverse += np.float32(0.0007 + 0.005 * rng.random() ** 2) * noise(2, 2, 4)
+        inverse = ndimage.gaussian_filter(
+            inverse, 0.3 + 2.4 * severity * rng.random() ** 1.5, truncate=2.5
+        )
+        inverse += np.float32(severity * (0.001 + 0.005 * rng.random() ** 2)) * noise(2, 2, 4)
         if rng.random() < 0.5:
             lost |= _shadow(rng, z, focal) | (slope > rng.uniform(6, 40))
         else:  # the driver fills its holes
             lost[:] = False
     elif kind == "time of flight":
         inverse = 1 / ndimage.gaussian_filter(z, rng.uniform(0.2, 0.5))
-        inverse *= 1 + np.float32(rng.uniform(0.001, 0.006)) * noise(0)
+        inverse *= 1 + np.float32(severity * rng.uniform(0.001, 0.006)) * noise(0)
         lost |= slope > rng.uniform(4, 60)
         lost |= np.hypot(rows[:, None], columns) + 0.03 * noise(0) > rng.uniform(0.5, 0.85)
     else:
-        inverse = inverse + np.float32(rng.uniform(0, 0.0025)) * noise(0)
+        inverse = inverse + np.float32(severity * rng.uniform(0, 0.0025)) * noise(0)
         lost = noise(0) > rng.uniform(1.5, 4)
-    if rng.random() < 0.12:
+    if rng.random() < 0.15 * severity:
         lost |= noise(1, 2, 4, 9) > rng.uniform(1.1, 2.2)
     if rng.random() < 0.03:  # another projector interferes
         band = (rows[:, None] + rng.random()) % rng.uniform(0.3, 0.8) < rng.uniform(0.04, 0.15)

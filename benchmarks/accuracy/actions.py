@@ -25,6 +25,7 @@ _CAMERA_HEIGHT, _WALL = 1.1, 4.0  # m
 _ABOVE_FEET = 215  # rows of the image
 _LIMBS = JOINTS[3:]
 _WITH_A_CHAIR = (24, 25)  # actions, in whose depth the chair is part of the person
+_BENDING = (12, 21, 26, 27)
 _SETTLED = 6  # frames
 _LEAST = {
     "exactly one person": 0.995,
@@ -33,6 +34,9 @@ _LEAST = {
     "no limb in empty air": 0.93,
     "limb joints within 10 cm": 0.9,
     "raised wrists within 15 cm": 0.8,
+    "sitting": 0.95,
+    "standing": 0.99,
+    "frames with no event": 1,
 }
 
 
@@ -42,7 +46,9 @@ def actions(data: Path, effort: Effort) -> list[Row]:
     for path in sorted(data.glob("actions/*.npz"))[:: 5 if effort.quick else 1]:
         with np.load(path) as file:
             clip = dict(file)
+        lowest = clip["joints"][:, clip["names"].tolist().index("head"), 1].max()  # y is down
         for index, (frame, cloud, shown) in enumerate(_play(clip["depth_mm"] / 1000, effort)):
+            checks["frames with no event"].append(path.stem if frame.events else None)
             if index < _SETTLED or index % 2:
                 continue
             name, true = (
@@ -56,6 +62,10 @@ def actions(data: Path, effort: Effort) -> list[Row]:
                 results["head within 12 cm"] = np.linalg.norm(head_of(person) - true["head"]) < 0.12
                 if clip["action"] not in _WITH_A_CHAIR:
                     results |= _outline(person, cloud, shown)
+                if clip["action"] in _WITH_A_CHAIR and true["head"][1] > lowest - 0.03:
+                    results["sitting"] = person.posture == "sitting"
+                elif clip["action"] not in _WITH_A_CHAIR + _BENDING:
+                    results["standing"] = person.posture == "standing"
                 misses.append([person.joints[joint] - true[joint] for joint in _LIMBS])
                 raised.append(["wrist" in j and true[j][1] < true["spine"][1] for j in _LIMBS])
             for check, passed in results.items():

@@ -32,16 +32,17 @@ from ellipsoid_perception.body.skeleton import (
 from ellipsoid_perception.core.anatomy import HEAD
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
-from ellipsoid_perception.core.vectors import Vector, dot, get, minus, norm, plus, unit
+from ellipsoid_perception.core.vectors import Vector, dot, get, minus, norm, plus, put, unit
 from ellipsoid_perception.mixture.radial import log_normalizer
 
 _OUTLIER_WEIGHT = 0.03
-_NEGLIGIBLE = 0.05  # membership that the M-step skips
-_FAR = 5.0  # σ from a shell, beyond which it has no share in a point
+_NEGLIGIBLE = 0.08  # membership that the M-step skips
+_FAR = 4.5  # σ from a shell, beyond which it has no share in a point
 _BEHIND = 0.5  # radii over which a shell fades behind its silhouette
 _DAMPING = 0.1**-2  # per m²; keeps a joint that nothing holds in place
 _SHARPENING = 0.7  # of the blur, that is left after each step
 _SETTLING_STEPS = 3
+_ZERO = 0.0, 0.0, 0.0
 
 
 class Priors(NamedTuple):
@@ -60,6 +61,7 @@ class Priors(NamedTuple):
 class Estimate(NamedTuple):
     """`support` (K + 1,) is each segment's share of the points, with the outliers' last.
 
+    `strays` (N,) is each point's membership of the outliers.
     `system` holds the normal equations at the end, without the motion's terms: what this frame
     alone says of the body.
     """
@@ -67,6 +69,7 @@ class Estimate(NamedTuple):
     joints: Floats
     sizes: Floats
     support: Floats
+    strays: Floats
     log_likelihood: float
     iterations: int
     system: Floats
@@ -101,14 +104,14 @@ def run_articulated_em(
     system, step = np.empty((UNKNOWNS, UNKNOWNS + 1)), np.empty(UNKNOWNS)
     centres, radii = np.empty((SEGMENT_COUNT, 3)), np.empty((SEGMENT_COUNT, 3))
     axes, support = np.empty((3 * SEGMENT_COUNT, 3)), np.empty(SEGMENT_COUNT + 1)
-    scratch = np.empty((3, SEGMENT_COUNT))
+    scratch, strays = np.empty((3, SEGMENT_COUNT)), np.empty(len(sample.points))
     iterations, previous = 0, -math.inf
     while True:
         place_shells(joints, sizes, centres, axes, radii)
         _start(system, joints, sizes, priors)
-        fit = _expect(system, sample, joints, centres, axes, radii, blur, support, scratch)
+        fit = _expect(system, sample, joints, centres, axes, radii, blur, support, strays, scratch)
         if iterations == max_iterations or fit - previous < tolerance:
-            return Estimate(joints, sizes, support, fit, iterations, system)
+            return Estimate(joints, sizes, support, strays, fit, iterations, system)
         _maximise(system, joints, sizes, priors, step)
         iterations, previous, blur = iterations + 1, fit, blur * _SHARPENING
 
@@ -138,11 +141,11 @@ def _maximise(system: Floats, joints: Floats, sizes: Floats, priors: Priors, ste
 
 
 @inner_kernel
-def _whitened(vector: Vector, axes: Floats, radii: Floats, k: int) -> Vector:
+def _whitened(vector: Vector, axes: Floats, k: int) -> Vector:
     return (
-        dot(vector, get(axes, 3 * k)) / radii[k, 0],
-        dot(vector, get(axes, 3 * k + 1)) / radii[k, 1],
-        dot(vector, get(axes, 3 * k + 2)) / radii[k, 2],
+        dot(vector, get(axes, 3 * k)),
+        dot(vector, get(axes, 3 * k + 1)),
+        dot(vector, get(axes, 3 * k + 2)),
     )
 
 
@@ -156,34 +159,41 @@ def _expect(
     radii: Floats,
     blur: float,
     support: Floats,
+    strays: Floats,
     scratch: Floats,
 ) -> float:
-    """Add each point's terms by its memberships. Returns the mean log-likelihood."""
+    """Add each point's terms by its memberships. Returns the mean log-likelihood.
+
+    The unit `axes` are divided by the `radii`, in place, so that they whiten.
+    """
     sigmas, levels, densities = scratch[0], scratch[1], scratch[2]
     for k in range(SEGMENT_COUNT):
         sigmas[k] = math.hypot(SHELLS[k, SIGMA], blur / radii[k, 1])
         volume = radii[k, 0] * radii[k, 1] * radii[k, 2]
         levels[k] = SHELLS[k, WEIGHT] * math.exp(log_normalizer(3, sigmas[k])) / volume
         support[k] = 0.0
+        for axis in range(3):
+            put(axes, 3 * k + axis, plus(_ZERO, 1 / radii[k, axis], get(axes, 3 * k + axis)))
     support[SEGMENT_COUNT] = mass = log_likelihood = 0.0
     for n in range(len(sample.points)):
         point, view, weight = get(sample.points, n), get(sample.views, n), sample.weights[n]
         total = outlier = _OUTLIER_WEIGHT * OUTLIER_DENSITY * sample.labels[n, SEGMENT_COUNT]
         for k in range(SEGMENT_COUNT):
-            u = _whitened(minus(point, get(centres, k)), axes, radii, k)
-            miss, densities[k] = (norm(u) - 1) / sigmas[k], 0.0
-            if miss < _FAR:
-                toward = _whitened(view, axes, radii, k)
+            u = _whitened(minus(point, get(centres, k)), axes, k)
+            densities[k] = 0.0
+            if dot(u, u) < (1 + _FAR * sigmas[k]) ** 2:
+                miss, toward = (norm(u) - 1) / sigmas[k], _whitened(view, axes, k)
                 behind = min(dot(u, toward) / (norm(toward) + 1e-9), 0.0) / _BEHIND
                 shell = math.exp(-0.5 * (miss * miss + behind * behind))
                 densities[k] = levels[k] * sample.labels[n, k] * shell
                 total += densities[k]
         mass, log_likelihood = mass + weight, log_likelihood + weight * math.log(total)
-        support[SEGMENT_COUNT] += weight * outlier / total
+        strays[n] = outlier / total
+        support[SEGMENT_COUNT] += weight * strays[n]
         for k in range(SEGMENT_COUNT):
             support[k] += weight * densities[k] / total
             if densities[k] > _NEGLIGIBLE * total:
-                u = _whitened(minus(point, get(centres, k)), axes, radii, k)
+                u = _whitened(minus(point, get(centres, k)), axes, k)
                 _add_point(
                     system,
                     joints,
@@ -226,25 +236,25 @@ def _add_point(
         width = norm(minus(get(joints, movers[2]), get(joints, movers[3])))
         turn = u[1] * (radii[k, 1] - radii[k, 0] ** 2 / radii[k, 1]) / max(width, 0.1)
     shares = 1 - along, along, 0.0, 0.0
-    direction = _unwhitened(outward, axes, radii, k)
+    direction = _unwhitened(outward, axes, k)
     by_girth = -radius * (1.0 if k == HEAD else 1 - outward[2] ** 2)
     if turn != 0.0:
-        forward = dot(direction, get(axes, 3 * k)) / (norm(direction) + 1e-9)
+        forward = dot(direction, get(axes, 3 * k)) * radii[k, 0] / (norm(direction) + 1e-9)
         shares = 1 - along, along, turn * abs(forward), -turn * abs(forward)
     add_residual(system, radius - 1, weight / sigma**2, direction, movers, shares, girth, by_girth)
     # The density's normalisation: a larger shell spreads thinner.
     system[FIRST_SIZE + girth, UNKNOWNS] += weight * (3.0 if k == HEAD else 2.0)
-    toward = _whitened(view, axes, radii, k)
+    toward = _whitened(view, axes, k)
     if dot(u, toward) < 0:
         toward, shares = unit(toward), (1 - along, along, 0.0, 0.0)
-        direction = _unwhitened(toward, axes, radii, k)
+        direction = _unwhitened(toward, axes, k)
         add_residual(system, dot(u, toward), weight / _BEHIND**2, direction, movers, shares, 0, 0.0)
 
 
 @inner_kernel
-def _unwhitened(w: Vector, axes: Floats, radii: Floats, k: int) -> Vector:
+def _unwhitened(w: Vector, axes: Floats, k: int) -> Vector:
     """How `w` · u changes as the shell moves, for a point at u radii from its centre."""
-    total = (0.0, 0.0, 0.0)
+    total = _ZERO
     for axis in range(3):
-        total = plus(total, -w[axis] / radii[k, axis], get(axes, 3 * k + axis))
+        total = plus(total, -w[axis], get(axes, 3 * k + axis))
     return total

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ellipsoid_perception.body.articulated import Priors, run_articulated_em, settle
+from ellipsoid_perception.body.articulated import Estimate, Priors, run_articulated_em, settle
 from ellipsoid_perception.body.normal_equations import FIRST_SIZE, UNKNOWNS
+from ellipsoid_perception.body.recovery import arm_starts
 from ellipsoid_perception.body.sample import Sample
 from ellipsoid_perception.body.skeleton import (
     JOINT_COUNT,
@@ -25,15 +26,15 @@ from ellipsoid_perception.scene.free_space import FreeSpace, way_out
 
 TOLERANCE = 0.015  # gain in log-likelihood per point at which EM stops
 WARM_TOLERANCE = 0.13  # a warm fit goes on in the next frame, so it can stop sooner
-_COLD_BLUR, _WARM_BLUR = 0.08, 0.035  # m by which the start of a fit may be off
+_COLD_BLUR, _WARM_BLUR = 0.08, 0.02  # m by which the start of a fit may be off
 # How far each joint strays from its course about its parent, in m/s; the pelvis, in the room.
 _AGILITY = np.array([0.3, 0.4, 0.6, *[0.3, 1.0, 1.8, 0.2, 0.9, 1.2] * 2])
 _STALE = 0.3  # s after which the last pose is no start
 _LEAST_SPREAD = 0.004  # m
 _SIZE_TIME, _SIZE_MEMORY = 1.0, 30.0  # s between independent looks at the sizes; s that they last
 _ERROR_TIME = 0.3  # s over which the votes' precisions are averaged for the stated errors
-_POINT_TRUST = 0.65  # of a point's weight, since no body quite has its segments' shapes
-_MODEL_ERROR, _ERROR_SCALE = 0.014, 1.2
+_POINT_TRUST = 0.55  # of a point's weight, since no body quite has its segments' shapes
+_MODEL_ERROR, _ERROR_SCALE = 0.014, 1.0
 # The segments that are kept out of free space, and where along their bones.
 _PROBES = np.array([(0, 1.0), *((k, t) for k in range(3, SEGMENT_COUNT) for t in (0.6, 1.0))])
 _FOREARMS = [4, 8]
@@ -43,6 +44,8 @@ _ABOVE_FLOOR = 0.15  # m; below this a camera cannot tell a foot from the floor
 _CLEARLY_OFF, _OUT_OF_REACH = 5.0, 0.2
 _LIMB = np.array([0, 0, 0, *[0, 1, 1, 0, 2, 2], *[0, 3, 3, 0, 4, 4]])
 _SAME_LIMB = _LIMB[:, None] == _LIMB
+_HELD = 0.5  # of the precision of votes, that is kept until the next ones
+_BETTER = 0.04  # log-likelihood per point, by which another start must beat the warm one
 _NO_WALLS = np.empty((0, 6))
 
 
@@ -90,6 +93,7 @@ class JointedBody:
     `support` (SEGMENTS + 1,) is each segment's share of the points, with the outliers' last.
     `size_evidence` (SIZES, SIZES + 1) is what past frames said of the sizes, as a precision and
     its product with their mean. `vote_precisions` (JOINTS,) are those of the recent votes.
+    `pull` holds the last votes as steps from the joints.
     """
 
     joints: Floats
@@ -100,6 +104,7 @@ class JointedBody:
     iterations: int
     size_evidence: Floats
     vote_precisions: Floats
+    pull: Votes | None = None
 
     @property
     def stature(self) -> float:
@@ -113,6 +118,7 @@ class JointedBody:
             errors=self.errors[MIRRORED_JOINTS],
             support=self.support[np.append(MIRRORED_SEGMENTS, -1)],
             vote_precisions=self.vote_precisions[MIRRORED_JOINTS],
+            pull=None,
         )
 
 
@@ -144,26 +150,36 @@ def fit_warm(
     evidence = last.size_evidence * math.exp(-min(elapsed, _SIZE_TIME) / _SIZE_MEMORY)
     precision = SIZE_PRECISION + evidence[:, :-1]
     usual = np.linalg.solve(precision, SIZE_PRECISION @ USUAL_SIZES + evidence[:, -1])
-    if len(votes.joints):
+    if voting := len(votes.joints) > 0:
         expected = votes.mean() if elapsed > _STALE else votes.correct(expected)
     spreads = _LEAST_SPREAD + _AGILITY * min(elapsed, 2.0)
-    places, precisions = (
-        votes.joints.reshape(-1, 3),
-        votes.precisions.reshape(-1, 3, 3),
-    )
+    held = votes
+    if last.pull is not None and not voting:
+        # Points seen from one side let a body drift, so the last votes go on pulling as they did.
+        held = replace(
+            votes, joints=expected + last.pull.joints, precisions=_HELD * last.pull.precisions
+        )
+    places, precisions = held.joints.reshape(-1, 3), held.precisions.reshape(-1, 3, 3)
     priors = Priors(
         places, precisions, expected, spreads, usual, precision, around.floor, _NO_WALLS
     )
-    joints, sizes = settle(expected, last.sizes, priors) if len(places) else (expected, last.sizes)
-    walls = [_walls(space, joints, around.floor) for space in around.free_spaces]
-    priors = priors._replace(walls=np.concatenate([_NO_WALLS, *walls]))
     blur, tolerance = (_COLD_BLUR, TOLERANCE) if elapsed > _STALE else (_WARM_BLUR, WARM_TOLERANCE)
     sample = sample._replace(weights=_POINT_TRUST * sample.weights)
-    fit = run_articulated_em(sample, joints, sizes, priors, blur, max_iterations, tolerance)
+
+    def fit_from(start: Floats, sizes: Floats, priors: Priors) -> Estimate:
+        walls = [_walls(space, start, around.floor) for space in around.free_spaces]
+        priors = priors._replace(walls=np.concatenate([_NO_WALLS, *walls]))
+        return run_articulated_em(sample, start, sizes, priors, blur, max_iterations, tolerance)
+
+    start, sizes = settle(expected, last.sizes, priors) if voting else (expected, last.sizes)
+    fit = fit_from(start, sizes, priors)
+    for start in arm_starts(sample, fit) if voting else ():
+        other = fit_from(start, fit.sizes, priors._replace(expected_joints=start))
+        fit = other if other.log_likelihood > fit.log_likelihood + _BETTER else fit
 
     voted = 1 / votes.variances
     recent, hessian = last.vote_precisions, fit.system[:, :UNKNOWNS]
-    if len(voted):
+    if voting:
         recent = recent + (1 - math.exp(-elapsed / _ERROR_TIME)) * (voted.mean(axis=0) - recent)
         pose, mixed = hessian[:FIRST_SIZE, :FIRST_SIZE], hessian[:FIRST_SIZE, FIRST_SIZE:]
         posterior = hessian[FIRST_SIZE:, FIRST_SIZE:] - mixed.T @ np.linalg.solve(pose, mixed)
@@ -179,6 +195,7 @@ def fit_warm(
         fit.iterations,
         evidence,
         recent,
+        replace(votes, joints=votes.joints - fit.joints) if voting else last.pull,
     )
 
 

@@ -9,7 +9,7 @@ from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.core.vectors import Vector, get, minus, norm, put, unit
 
 OUTLIER_DENSITY = 0.5  # per m³; about the space within a person's reach
-_HEAD_POINTS, _BODY_POINTS = 80, 320  # the most that EM is given; more cost time and add nothing
+_HEAD_POINTS, _BODY_POINTS = 60, 260  # the most that EM is given; more cost time and add nothing
 _HEAD_REACH = 0.17  # m from its centre
 # Neighbouring voxels err together, since a body is no ellipsoid. So a person counts for this
 # many independent points against the priors, and less where little of them is seen.

@@ -13,10 +13,12 @@ from ellipsoid_perception.detection.reading import OTHER_PERSON, Reading, read
 from ellipsoid_perception.detection.search import Proposal, search
 from ellipsoid_perception.detection.views import CROP_BEFORE, body_axis, view_axes
 from ellipsoid_perception.scene.room import Voxels
+from ellipsoid_perception.scene.sensor import SCENE_PERIOD
 
 PLAUSIBLE = -3.0  # the score from which a reading is followed up; `confidence` judges it
+_SURE = 3.0  # the score from which a crop is taken to have been the right way up
 _LEAST_AREA = 0.05  # m² of voxels that are worth a search, or a reading
-_FOREGROUND_PERIOD, _SCENE_PERIOD = 0.12, 0.3  # s between searches of one sensor's voxels
+_FOREGROUND_PERIOD = 0.12  # s between searches of one sensor's foreground
 _MOST_REFUSALS = 5  # proposals read in vain, after which weaker ones are passed over
 _MOST_READINGS = 40  # from one search
 _LONG_AGO = 0.5  # s since the last search, after which the next one tries every view
@@ -47,18 +49,20 @@ class Detector:
             shipped_network(name)
         self._searched: dict[str, float] = {}
         self._heading = 0.0  # of the last virtual camera; the next looks from another side
+        self._turned = False
 
     def follow(self, voxels: Voxels, targets: Sequence[Target]) -> list[Reading]:
         """A reading of each of the `targets`."""
-        return [self._read(voxels, t.source, t.anchor, t.axis) for t in targets]
+        return [self._follow(voxels, target) for target in targets]
 
     def due(self, voxels: Voxels, time: float) -> list[int]:
         """The sources whose voxels have not been searched for a while."""
-        periods = np.where(voxels.subtracted, _FOREGROUND_PERIOD, _SCENE_PERIOD) - 1e-6
+        periods = np.where(voxels.subtracted, _FOREGROUND_PERIOD, SCENE_PERIOD) - 1e-6
         return [
             source
             for source, name in enumerate(voxels.names)
             if time - self._searched.get(name, -math.inf) >= periods[source]
+            and not voxels.partial[source]
         ]
 
     def search(self, voxels: Voxels, source: int, wanted: Mask, time: float) -> list[Reading]:
@@ -94,6 +98,16 @@ class Detector:
                     if neighbour := _neighbour(reading, voxels):
                         proposals.append((neighbour, forward))
         return readings
+
+    def _follow(self, voxels: Voxels, target: Target) -> Reading:
+        """A body that is fitted the wrong way up is read that way, and would stay so."""
+        source, anchor, axis = target.source, target.anchor, target.axis
+        reading = self._read(voxels, source, anchor, axis)
+        if reading.score > _SURE or axis[2] > _STEEP * math.hypot(*axis):
+            return reading
+        self._turned = not self._turned
+        other = self._read(voxels, source, anchor, -axis if self._turned else _UP)
+        return other if other.score > reading.score + 1 else reading
 
     def _verify(
         self, voxels: Voxels, source: int, proposal: Proposal, forward: Floats

@@ -23,7 +23,13 @@ from ellipsoid_perception.sensors.projection import (
     Projection,
     find_projection,
 )
-from ellipsoid_perception.sensors.scan import as_xyz, count_valid, smoothed_points, valid_points
+from ellipsoid_perception.sensors.scan import (
+    as_xyz,
+    count_valid,
+    points_near,
+    smoothed_points,
+    valid_points,
+)
 from ellipsoid_perception.sensors.voxels import downsample
 
 logger = logging.getLogger(__name__)
@@ -35,6 +41,7 @@ _GOLDEN = 0.618
 _MIN_POINTS = 50  # a sensor with fewer valid points is blind
 _SAMPLE_SIZE = 2000  # points that tell a cloud's kind and unit
 _SCENE_POINTS = 100_000  # a whole scene is thinned to about this many before the voxel grid
+_REACH = 1.3  # m from a pelvis, within which lies all of a person
 _MAX_SPREAD = 100.0  # a cloud whose middle half spans more than this is not in metres
 _USUAL_RANGE = 10.0  # m; few depth cameras measure farther
 
@@ -51,7 +58,7 @@ class ForegroundExtractor:
         self.config = config
         self.blind = False
         self.view: Projection | None = None
-        self._said_too_far = False
+        self._said_too_far, self._stride = False, 1
         self.relearn()
 
     def relearn(self) -> None:
@@ -117,8 +124,8 @@ class ForegroundExtractor:
         if view is None:
             valid = valid_points(points, (len(points) // _SCENE_POINTS) | 1)
         else:
-            stride = (count_valid(view, points, self.config.max_range) // _SCENE_POINTS) | 1
-            valid = smoothed_points(view, points, stride, self.config.max_range)
+            self._stride = (count_valid(view, points, self.config.max_range) // _SCENE_POINTS) | 1
+            valid = smoothed_points(view, points, self._stride, self.config.max_range)
         voxels = downsample(valid, self.config.voxel_size)
         self.blind = len(valid) < _MIN_POINTS
         if view is not None:
@@ -126,6 +133,13 @@ class ForegroundExtractor:
         if learn and not self.blind and self._snapshot_due:
             self._take_snapshot(points, view, voxels)
         return Foreground(voxels)
+
+    def scene_around(self, points: Floats, places: Floats) -> Floats:
+        """Of the last `whole_scene`'s camera, only the voxels within reach of `places` (K, 3)."""
+        assert self.view is not None
+        self.blind = len(_sample(points)) < _MIN_POINTS
+        near = points_near(self.view, points, self._stride, self.config.max_range, places, _REACH)
+        return downsample(near, self.config.voxel_size)
 
     def shield(self, points: Floats) -> None:
         """While learning, keep a person's `points` (N, 3) out of the background."""

@@ -86,15 +86,20 @@ class Rig:
         clouds: Mapping[str, ArrayLike | Foreground],
         stamp_ns: int,
         poses: Mapping[str, ArrayLike],
+        people: Floats,
     ) -> list[Sensor]:
-        """Place and read each sensor. Returns those that see, from where they are said to be."""
+        """Place and read each sensor. Returns those that see, from where they are said to be.
+
+        `people` (K, 3) is where anyone was last, in the level frame.
+        """
+        people = transform_points(self.room.world_from_level, people)
         placed = {name: self._pose(name, poses, len(clouds)) for name in clouds}
         seeing = []
         for name, cloud in clouds.items():
             sensor = self._sensor(name)
             sensor.place(placed[name], stamp_ns)
             try:
-                sensor.read(cloud, stamp_ns)
+                sensor.read(cloud, stamp_ns, people)
             except InputError as error:
                 raise SensorError(f"{name}: {error}", name) from error
             if sensor.state not in ("blind", "bumped"):

@@ -36,7 +36,8 @@ class Voxels:
 
     They come sensor by sensor. `sources` (N,) indexes the sensors' `names`; their `origins` (S, 3),
     NaN where a cloud has no one viewpoint; and `subtracted` (S,), true where a background has been
-    taken away. Where the floor is not known for sure, `floor` is -inf in place of 0, and `ups`
+    taken away. `partial` (S,) is true where only the people's surroundings were read.
+    Where the floor is not known for sure, `floor` is -inf in place of 0, and `ups`
     (U, 3) has more than one way that may be up, the likeliest first.
     """
 
@@ -47,6 +48,7 @@ class Voxels:
     origins: Floats
     ups: Floats
     subtracted: Mask
+    partial: Mask
     floor: float
     find_free_spaces: Callable[[], list[FreeSpace]]
     find_static_points: Callable[[], Floats]
@@ -145,6 +147,7 @@ class RoomModel:
             origins,
             self._ups,
             subtracted,
+            np.array([sensor.partial for sensor in sensors], bool),
             floor,
             spaces,
             self._static_points,

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.scene.background import DepthBackground
 from ellipsoid_perception.scene.bump import BumpMonitor
 from ellipsoid_perception.scene.foreground import ForegroundExtractor
@@ -16,6 +17,7 @@ from ellipsoid_perception.sensors.voxels import overlap
 
 logger = logging.getLogger(__name__)
 
+SCENE_PERIOD = 0.3  # s between searches of a whole scene
 _STILL = 0.01  # m and rad; a pose that changes by more belongs to a moving camera
 _SETTLE_NS = 5 * 10**9  # a camera that has stood this long learns a background again
 _SAME_SCENE = 0.5  # share of a scene that the one before it must have held
@@ -27,7 +29,8 @@ class Sensor:
 
     `subtracted` says that a background has been taken from them, and `is_camera` that they were all
     seen from the frame's origin. `displaced` says that a sensor with no pose now shows another
-    scene, so that what was known of the room is void.
+    scene, so that what was known of the room is void. `partial` says that the points are only
+    those around people.
     """
 
     def __init__(self, name: str, config: Config) -> None:
@@ -35,11 +38,12 @@ class Sensor:
         self.extractor = ForegroundExtractor(config)
         self.points: Floats = _NO_POINTS
         self.state = "learning"
-        self.subtracted = self.is_camera = self.displaced = False
+        self.subtracted = self.is_camera = self.displaced = self.partial = False
         self.given_pose: Floats | None = None
         self.refined_pose: Floats | None = None
         self._scene: Floats = _NO_POINTS
         self._moved_ns: int | None = None
+        self._whole_ns: int | None = None
         self._bumps: BumpMonitor | None = None
 
     @property
@@ -63,14 +67,15 @@ class Sensor:
 
     def relearn(self) -> None:
         self.extractor.relearn()
-        self.state, self._bumps = "learning", None
+        self.state, self._bumps, self._whole_ns = "learning", None, None
 
     def restore(self, background: DepthBackground | None) -> None:
         self.extractor.restore(background)
         self.state, self._bumps = "ok", None
 
-    def read(self, cloud: ArrayLike | Foreground, stamp_ns: int) -> None:
-        self.displaced = False
+    def read(self, cloud: ArrayLike | Foreground, stamp_ns: int, people: Floats) -> None:
+        """A camera with no background mostly looks just around the `people` (K, 3) in the world."""
+        self.displaced = self.partial = False
         if isinstance(cloud, Foreground):
             self.points = valid_points(as_xyz(cloud.points), 1)
             self.state, self.subtracted, self.is_camera = "ok", True, True
@@ -80,7 +85,11 @@ class Sensor:
             self.relearn()
         extractor = self.extractor
         raw = as_xyz(cloud, extractor.config.cloud_scale)
-        if self._moved_ns is not None:
+        bare = self._moved_ns is not None or extractor.config.background == "none"
+        if bare and self._has_fresh_scene(stamp_ns):
+            places = transform_points(np.linalg.inv(self.pose), people)
+            self.points, self.partial = extractor.scene_around(raw, places), True
+        elif self._moved_ns is not None:
             self.points, self.subtracted = extractor.whole_scene(raw).points, False
             self.state = "moving"
         elif self._is_bumped(raw, stamp_ns):
@@ -94,9 +103,16 @@ class Sensor:
             if self.given_pose is None and self._shows_another_scene():
                 self.relearn()
                 self.displaced = True
+        if not self.partial:
+            self._whole_ns = stamp_ns if bare else None
         self.is_camera = extractor.view is not None
         if extractor.blind:
             self.points, self.state = _NO_POINTS, "blind"
+
+    def _has_fresh_scene(self, stamp_ns: int) -> bool:
+        if self._whole_ns is None or not self.is_camera or self.state == "blind":
+            return False
+        return 0 < stamp_ns - self._whole_ns < SCENE_PERIOD * 1e9 - 1e3
 
     def _shows_another_scene(self) -> bool:
         """Whether this whole scene is unlike the last one, as in a folder of unrelated clouds."""

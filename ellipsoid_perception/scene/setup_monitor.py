@@ -52,7 +52,12 @@ class SetupMonitor:
         looked = False
         for sensor in sensors:
             points = sensor.extractor.scene() if sensor.subtracted else sensor.points
-            if points is not None and len(points) and self._is_due(sensor, stamp_ns):
+            if (
+                points is not None
+                and len(points)
+                and not sensor.partial
+                and self._is_due(sensor, stamp_ns)
+            ):
                 self._scenes[sensor.name] = PlacedScene(find_surfaces(points), sensor.pose)
                 self._looked_ns[sensor.name], looked = stamp_ns, True
                 (self._moving.add if sensor.state == "moving" else self._moving.discard)(

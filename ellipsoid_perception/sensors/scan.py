@@ -123,3 +123,21 @@ def smoothed_points(view: Projection, xyz: Floats, stride: int, max_depth: float
         for _ in range(stride - 1):
             before, i = i, next_valid(view, xyz, i, max_depth)
     return found[:count]
+
+
+@kernel
+def points_near(
+    view: Projection, xyz: Floats, stride: int, max_depth: float, places: Floats, reach: float
+) -> Floats:
+    """As `smoothed_points`, within `reach` of any of the `places` (K, 3), and quicker."""
+    found = np.empty((len(xyz) // stride + 1, 3), np.float32)
+    count, i = 0, 1 if len(places) else len(xyz)
+    while i < len(xyz):
+        (x, y, z), least = _point(xyz, i), np.inf
+        for k in range(len(places)):
+            square = (x - places[k, 0]) ** 2 + (y - places[k, 1]) ** 2 + (z - places[k, 2]) ** 2
+            least = square if square < least else least
+        if least < reach * reach and _is_valid(view, xyz, i, max_depth):
+            count += smooth_point(xyz, i, i - 1, i + 1, view.sign * xyz[i, view.axis], found, count)
+        i += stride * (3 if (reach + 0.2) ** 2 < least < np.inf else 1)
+    return found[:count]

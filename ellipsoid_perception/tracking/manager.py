@@ -8,6 +8,7 @@ from itertools import combinations, count
 import numpy as np
 
 from ellipsoid_perception.body.jointed import Surroundings
+from ellipsoid_perception.core.anatomy import PELVIS
 from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.detection.detector import PLAUSIBLE, Detector, is_plausible
@@ -52,7 +53,7 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Confirmed:
-    """The `tracks` to report, their `owned` voxels, and the `stances` by id of all who were seen."""
+    """The `tracks` to report, their `owned` voxels, and the `stances` by id of those seen."""
 
     tracks: list[Track]
     owned: Mask
@@ -68,6 +69,11 @@ class TrackManager:
         self._live: list[Track] = []  # those that are looked for where they are expected
         self._schedule = Schedule()
         self._ids = count(1)
+
+    @property
+    def places(self) -> Floats:
+        """Where (K, 3) the tracks were last fitted."""
+        return np.array([track.body.joints[PELVIS] for track in self.tracks]).reshape(-1, 3)
 
     def predict(self, time: float, period: float) -> None:
         """Move the tracks on to a frame that comes `period` after the last."""

@@ -14,7 +14,9 @@ from ellipsoid_perception.detection.views import body_axis
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.track import Track
 
-_READINGS_PER_SECOND, _MORE_FOR_EACH = 24.0, 7.0
+_READINGS_PER_SECOND, _MORE_FOR_EACH = 3.0, 7.0
+# More readings a second while a body's joints land this many metres from where they were expected.
+_SURPRISES, _EXTRA_READINGS = (0.015, 0.035), (0.0, 20.0)
 _MOST_SENSORS = 2  # for one person in one frame
 _USEFUL_VIEW = 0.35  # of the area that the best sensor sees
 _NEAR, _LEAST_AREA = 0.6, 0.04  # m from an anchor, and the m² that must lie there
@@ -28,7 +30,9 @@ class Schedule:
         self, tracks: Sequence[Track], voxels: Voxels, time: float, period: float
     ) -> list[tuple[Track, Target]]:
         """The readings of this frame, for those who have waited longest."""
-        self._credit += min(period, 1.0) * (_READINGS_PER_SECOND + _MORE_FOR_EACH * len(tracks))
+        surprise = max((track.surprise for track in tracks), default=0.0)
+        rate = _READINGS_PER_SECOND + float(np.interp(surprise, _SURPRISES, _EXTRA_READINGS))
+        self._credit += min(period, 1.0) * (rate + _MORE_FOR_EACH * len(tracks))
         waiting = sorted(tracks, key=lambda track: max(track.looks.values(), default=-math.inf))
         queues = [(track, _targets(track, voxels)) for track in waiting]
         chosen = []

@@ -25,7 +25,8 @@ class Track:
     """`id` is 0 until the track is first believed to be a person.
 
     After `predict`, they have been `unseen` for so long, and their joints are `expected` there.
-    `looks` has the time of the last reading by each sensor.
+    `looks` has the time of the last reading by each sensor. `surprise` is how far the last fit
+    put the joints from where they were expected.
     """
 
     def __init__(
@@ -40,7 +41,7 @@ class Track:
         self.body = fit_cold(seen.sample, seen.votes, around, config.max_iterations)
         self.expected, self.unseen = self.body.joints, 0.0
         self.observation, self.seen = seen, time
-        self.motion = Motion()
+        self.motion, self.surprise = Motion(), 1.0
         strength = max(reading.strength for reading in readings)
         self.confidence = Confidence(strength, seen.centroid, came_in=seen.subtracted)
         self.looks: dict[str, float] = {}
@@ -81,13 +82,16 @@ class Track:
         self.body = fit_warm(
             seen.sample, seen.votes, around, config.max_iterations, last, self.expected, self.unseen
         )
+        self.surprise = float(np.linalg.norm(self.body.joints - self.expected, axis=1).mean())
         self.motion.update(last.joints, self.body.joints, self.body.errors, self.unseen)
         self._conclude(seen, readings, score, time, time - self._read, config)
         self.stance = measure_stance(time, self.body, seen.points, seen.area, around.scene)
 
     def rebase(self, new_from_old: Floats) -> None:
         """Go on in another level frame."""
-        self.body = replace(self.body, joints=transform_points(new_from_old, self.body.joints))
+        self.body = replace(
+            self.body, joints=transform_points(new_from_old, self.body.joints), pull=None
+        )
         self.motion = Motion()
         self._model.rebase(new_from_old)
         old = self.observation

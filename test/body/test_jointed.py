@@ -74,3 +74,9 @@ def test_a_carried_box_is_kept_clear_of_and_leaves_the_arms_on_their_shoulders()
     assert max(errors(person, figure)[f"{side}_shoulder"] for side in ("left", "right")) < 0.07
     assert person.distance_to([1.0, 0, 1.1]) == pytest.approx(0.4, abs=0.05)
     assert person.distance_to(person.points).max() == 0
+
+
+def test_a_hand_before_the_face_is_found():
+    figure = human(left_shoulder=80, left_elbow=85)
+    (person,) = one_camera().learn().hold(figure, frames=10).people
+    assert errors(person, figure)["left_wrist"] < 0.12

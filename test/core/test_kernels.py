@@ -23,7 +23,10 @@ MODULES = {
         "@kernel\ndef top(x): return middle.middle(x)"
     ),
 }
-PROGRAM = "from toy.top import top; print(top(1), sum(top.stats.cache_hits.values()))"
+PROGRAM = (
+    "from ellipsoid_perception.core.kernels import is_cached; from toy.top import top; "
+    "print(int(is_cached(top)), top(1), sum(top.stats.cache_hits.values()))"
+)
 
 
 @pytest.fixture
@@ -40,7 +43,10 @@ def run(folder):
     """What `top(1)` gives in a new process, and where its code came from."""
     path = os.pathsep.join([str(folder.parent), *sys.path])
     command = [sys.executable, "-B", "-c", PROGRAM]
-    value, hits = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path}).split()
+    foreseen, value, hits = subprocess.check_output(
+        command, env=os.environ | {"PYTHONPATH": path}
+    ).split()
+    assert foreseen == hits
     return int(value), "cached" if int(hits) else "compiled"
 
 

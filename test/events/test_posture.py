@@ -2,46 +2,28 @@ import numpy as np
 import pytest
 
 from benchmarks.scoring import Effort
-from ellipsoid_perception.events.falls import Extent, FallDetector
-from test.studio import Studio, mannequin
+from ellipsoid_perception.events.posture import classify
+from ellipsoid_perception.scene.supports import find_supports
+from test.studio import human
+
+SURE = np.full(15, 0.03)
 
 
-def extent(top):
-    """Of a body 1.75 m long that pivots on its feet."""
-    return Extent(top, top / 2, 0.05, max(1.75 - top, 0.4), np.zeros(3))
+@pytest.mark.parametrize("size", [0.6, 1.0])
+def test_posture_does_not_depend_on_stature(size):
+    seated = human(left_hip=90, right_hip=90, left_knee=90, right_knee=90).joints
+    assert classify(size * human().joints, SURE, 0.0) == "standing"
+    assert classify(size * seated, SURE, 0.0) == "sitting"
+    assert classify(size * human().joints[:, ::-1], SURE, 0.0) == "lying"
 
 
-def falls(times, tops, rate):
-    detector, frames = FallDetector(), np.arange(0, times[-1], 1 / rate)
-    return [t for t in frames if detector.update(t, extent(np.interp(t, times, tops)), 1.75)]
-
-
-@pytest.mark.parametrize("rate", [0.8, 5, 30, 90])
-def test_a_fall_is_reported_once_at_any_rate(rate):
-    (event,) = falls([0, 2.6, 3.4, 20], [1.75, 1.75, 0.3, 0.3], rate)
-    assert 2.6 < event < 4.6
-
-
-@pytest.mark.parametrize("rate", [0.8, 5, 30])
-@pytest.mark.parametrize(("seconds", "top"), [(4.0, 0.3), (0.4, 1.2), (0.5, 0.9)])
-def test_lying_down_slowly_and_sitting_or_crouching_fast_are_no_falls(rate, seconds, top):
-    assert falls([0, 2, 2 + seconds, 20], [1.75, 1.75, top, top], rate) == []
-
-
-def test_whoever_gets_up_can_fall_again():
-    times, tops = [0, 1, 1.7, 4, 6, 8, 8.7, 12], [1.75, 1.75, 0.3, 0.3, 1.75, 1.75, 0.3, 0.3]
-    assert len(falls(times, tops, 15)) == 2
-
-
-def test_a_fallen_person_keeps_their_id_and_stays_tracked():
-    studio = Studio().learn()
-    studio.hold(mannequin(0, -0.9, 90), frames=15)
-    tilts = [*(90 * np.linspace(0, 1, 9) ** 2), *[90] * 10]
-    frames = [studio.show(mannequin(0, -0.9, 90, tilt=tilt)) for tilt in tilts]
-    frames += [studio.show(mannequin(0, -0.9, 90, tilt=90), after=2) for _ in range(20)]
-    assert [e.to_dict() for frame in frames for e in frame.events] == [{"type": "fall", "id": 1}]
-    assert {tuple(person.id for person in frame.people) for frame in frames} == {(1,)}
-    assert frames[-1].people[0].posture == "lying"
+def test_whoever_perches_on_a_high_seat_sits_though_their_legs_are_straight():
+    joints = human().joints
+    pelvis, neck = joints[2], joints[1]
+    stool = np.float32([pelvis - (0, 0, 0.1)])
+    wall = np.float32([(*pelvis[:2] + (0.08, 0), z) for z in np.arange(0.1, 1.8, 0.05)])
+    assert classify(joints, SURE, find_supports(stool, pelvis, neck)[0]) == "sitting"
+    assert classify(joints, SURE, find_supports(wall, pelvis, neck)[0]) == "standing"
 
 
 @pytest.mark.parametrize(("variant", "posture"), [("sit", "sitting"), ("lie_on_bed", "lying")])

@@ -1,14 +1,16 @@
+import json
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Float32
+from std_msgs.msg import Float32, String
 
 from ellipsoid_perception.core.anatomy import JOINTS, SEGMENTS
 from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.results import PARTS
+from ellipsoid_perception.results import PARTS, Event
 from ellipsoid_perception.ros import outputs
 from ellipsoid_perception.ros.tf import TfListener, TFMessage
 from test.ros.figures import frame, jointed, person, rows
@@ -38,6 +40,19 @@ def test_a_message_is_built_only_while_someone_listens(rig, monkeypatch):
     heard = rig.listen(PointCloud2, "~/obstacles")
     rig.wait(lambda: heard or topics.publish(frame(person())))
     assert built
+
+
+def test_events_reach_a_subscriber_that_comes_after_them(rig):
+    topics = outputs.Outputs(rig.node, Config(), TfListener(rig.node))
+    for stamp_ns, event in enumerate([Event("fall", 3), Event("enter", 3, "bed")]):
+        topics.publish(replace(frame(), stamp_ns=stamp_ns, events=(event,)))
+    lasting = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    heard = rig.listen(String, "~/events", lasting)
+    rig.wait(lambda: len(heard) == 2)
+    assert [json.loads(message.data) for message in heard] == [
+        {"stamp_ns": 0, "type": "fall", "id": 3},
+        {"stamp_ns": 1, "type": "enter", "id": 3, "zone": "bed"},
+    ]
 
 
 def first_message(rig, topics, heard, *people):

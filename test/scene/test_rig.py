@@ -72,3 +72,12 @@ def test_a_refinement_that_cannot_run_says_why_and_keeps_the_poses(monkeypatch):
     assert not result.accepted
     assert "ICP could not run" in result.reason
     np.testing.assert_array_equal(result.poses["east"], POSES["east"])
+
+
+def test_with_no_background_a_walker_is_followed_between_searches_and_a_newcomer_is_found():
+    studio = Studio(background="none")
+    for step in range(30):
+        newcomer = [mannequin(0.5, 1.0)] * (step >= 12)
+        frame = studio.show(mannequin(0.04 * step - 1, -0.6), *newcomer, after=1 / 30)
+        assert np.linalg.norm(head_of(frame.people[0]) - HEAD - (0.04 * step - 1, -0.6, 0)) < 0.06
+    assert [person.id for person in frame.people] == [1, 2]

@@ -1,0 +1,1 @@
+"""Falls, `down` and false alarms."""

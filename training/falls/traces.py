@@ -1,0 +1,75 @@
+"""What the tracker makes of an episode: the stances on which the alarms are judged."""
+
+import pickle
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.events.alarms import AlarmMonitor
+from ellipsoid_perception.events.stance import Stance
+from ellipsoid_perception.results import Event
+from ellipsoid_perception.simulation.meshes.motion import Clip
+from ellipsoid_perception.tracker import PeopleTracker
+from training.falls.episodes import ACTIVITIES, FALLS, SETTINGS, stage
+from training.rooms import Stock
+
+_KINDS = {
+    **{"standing": 5, "walking": 4, "chair": 4, "wheelchair": 2, "bed": 6, "slump": 5},
+    **{"lying down": 9, "sitting on the floor": 4, "stooping": 4, "exercise": 4},
+    **{"sitting down": 1.5, "going to bed": 3, "flopping": 3, "captured": 2},
+}
+_RATES = {5: 0.1, 10: 0.55, 15: 0.25, 30: 0.1}  # Hz
+_LONGEST = 9.0  # s
+_AFTER_LANDING = 1.9  # s
+
+
+class Trace(NamedTuple):
+    """The frames' `times` in one episode, the tracked person's `stances`, and their `landing`."""
+
+    kind: str
+    times: list[float]
+    stances: list[Stance]
+    landing: float | None
+
+
+class _Recorder(AlarmMonitor):
+    def __init__(self) -> None:
+        self.stances: list[Stance] = []
+        self.time = 0.0
+
+    def update(self, seen: Mapping[int, Stance], time: float, config: Config) -> list[Event]:
+        self.time = time
+        self.stances += [seen[min(seen)]] if seen else []
+        return []
+
+
+def tracked_batch(folder: Path, clips: Sequence[Clip], episodes: range) -> list[Trace]:
+    """The traces of these `episodes`, which are kept in `folder` and read from it if there."""
+    path = folder / f"{episodes.start}-{episodes.stop}.pickle"
+    if not path.exists():
+        stock = Stock(np.random.default_rng([episodes.start, 1]), clips)
+        partial = path.with_suffix(".partial")
+        partial.write_bytes(pickle.dumps([record(stock) for _ in episodes]))
+        partial.replace(path)
+    return pickle.loads(path.read_bytes())
+
+
+def record(stock: Stock) -> Trace:
+    """Track a new episode of a random kind."""
+    rng, shares = stock.rng, np.array(list(_KINDS.values()))
+    shares[-1] *= bool(stock.clips)
+    kind = str(rng.choice(list(_KINDS), p=shares / shares.sum()))
+    hidden = rng.random() < 0.2 and kind not in ("captured", "sitting down")
+    cameras = 1 if hidden or rng.random() < 0.7 else 2
+    episode = stage(stock, (FALLS | ACTIVITIES)[kind], cameras, hidden=hidden)
+    landing, period = episode.take.landing, 1 / rng.choice(list(_RATES), p=list(_RATES.values()))
+    end = min(episode.take.duration, _LONGEST) if landing is None else landing + _AFTER_LANDING
+    tracker, recorder, times = PeopleTracker(config=SETTINGS), _Recorder(), []
+    for time, _ in episode.play(tracker, np.arange(0, end, period).tolist(), rng):
+        tracker._alarms, offset = recorder, tracker._time - time
+        times.append(tracker._time)
+    label = f"{kind}, hidden" if hidden else kind
+    return Trace(label, times, recorder.stances, None if landing is None else landing + offset)
