@@ -7,7 +7,7 @@ import numpy as np
 
 from ellipsoid_perception.core.anatomy import JOINTS, NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats, Ints, Mask
-from ellipsoid_perception.detection.reading import FIRST_SEGMENT, OTHER_PERSON
+from ellipsoid_perception.detection.reading import FIRST_SEGMENT, OTHER_PERSON, read
 from ellipsoid_perception.detection.views import (
     CROP_PIXEL,
     SEARCH_LEVELS,
@@ -28,6 +28,7 @@ _LEAST_AREA = 0.075  # m² that must be seen of someone for them to count as in 
 _CAMERAS = 4  # in each room
 _PORTRAITS, _STUDIOS = 3, 4  # for each room
 _CROPS = 3  # most people cropped from one scan
+_LOOKS, _DECEIVED = 3, -1.0  # most crops of one thing; the score from which it gets another
 _CLEAR_OF_PEOPLE = 0.55  # m from everyone's centroid, for a crop that shows nobody
 
 
@@ -74,6 +75,10 @@ def room_samples(stock: Stock, likeness: PersonLikeness) -> Iterator[Tile | Crop
         if rng.random() < 0.55:
             kept = whole.foreground & (above_floor | (rng.random() < 0.5))
             yield from _samples(rng, room, whole.only(kept), likeness, tiles=1)
+    room = random_room(stock, empty=True)
+    for _ in range(2):
+        whole = scan(rng, room, voxel_size, room_camera(rng, room, voxel_size), worst=0.7)
+        yield from _samples(rng, room, whole.only(whole.points[:, 2] > 0.09), likeness, tiles=2)
     for count in (2, *[None] * _PORTRAITS):
         room = portrait_room(stock, count)
         scans = [scan(rng, room, voxel_size, portrait_camera(rng, room)) for _ in range(_CAMERAS)]
@@ -136,15 +141,31 @@ def _samples(
         tile, sources = _tile(rng, room, seen, in_view)
         yield tile
         for anchor in _mistakes(rng, likeness(tile) * (tile.labels == 0), seen.points[sources]):
-            if all(np.linalg.norm(each - anchor) > _CLEAR_OF_PEOPLE for each in centroids.values()):
-                axis = UP if rng.random() < 0.6 else rng.normal(0, 1, 3)
-                yield _crop(rng, seen, anchor, axis, room.joints, None)
+            for place, axis in _looks(rng, seen, anchor):
+                if all(np.linalg.norm(c - place) > _CLEAR_OF_PEOPLE for c in centroids.values()):
+                    yield _crop(rng, seen, place, axis, room.joints, None)
+
+
+def _looks(rng: Rng, seen: Scan, anchor: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """The anchors and axes of crops of a thing, as a tracker would centre them again and again.
+
+    The shipped body network stands in for the tracker, for as long as the thing deceives it.
+    """
+    axis = UP if rng.random() < 0.6 else rng.normal(0, 1, 3)
+    forward = _side_view(rng, 30) if seen.origin is None else anchor - seen.origin
+    for _ in range(_LOOKS):
+        reading = read(seen.points, 0, 0, anchor, forward, axis, seen.voxel_size)
+        if reading.score > _DECEIVED or rng.random() < 0.3:
+            yield anchor, axis
+        if reading.score < _DECEIVED:
+            return
+        anchor, axis = reading.anchor, body_axis(reading.joints)
 
 
 def _mistakes(rng: Rng, probabilities: Floats, places: Floats) -> Iterator[Floats]:
-    """The middles of the two things in a tile that the search took most for people."""
+    """The middles of the three things in a tile that the search took most for people."""
     probabilities, places = probabilities.ravel(), places.reshape(-1, 3)
-    for _ in range(2):
+    for _ in range(3):
         if probabilities.max() > 0.25 * rng.random() ** 0.5:
             near = np.linalg.norm(places - places[probabilities.argmax()], axis=1) < 0.6
             yield np.average(places, 0, probabilities * near) + rng.normal(0, 0.05, 3)

@@ -29,9 +29,11 @@ def describe_descent(past: Sequence[Stance], time: float) -> Floats | None:
     last = past[-1]
     hidden = time - last.time
     is_low = min(last.pelvis, last.neck, last.top - 0.3) < _LOW
-    if hidden > _HIDDEN_FOR[1] or not (is_low or hidden > _HIDDEN_FOR[0]):
+    is_hidden = hidden > _HIDDEN_FOR[0]
+    if hidden > _HIDDEN_FOR[1] or not (is_low or is_hidden):
         return None
     times, *channels = np.array(past).T
+    tops, necks = channels[2], channels[4]
     x, y, *levels, size, area, seat, wall, posture = (
         np.interp(time - _AGO, times, channel) for channel in channels
     )
@@ -57,6 +59,8 @@ def describe_descent(past: Sequence[Stance], time: float) -> Floats | None:
             trunk[-1] - trunk[-_RECENT],
             math.hypot(x[-1] - x[-_RECENT], y[-1] - y[-_RECENT]),
             min(hidden, 1.0),
+            *(is_hidden * _last_speed(times, each) for each in (tops, necks)),
+            is_hidden * last.top,
             area[-1] / area.max(),
             *(_share(np.rint(posture) == POSTURES.index(p), start) for p in ("sitting", "lying")),
             _share(seat, start),
@@ -77,6 +81,11 @@ def fall_probability(features: Floats) -> float:
 def shipped_model() -> list[Floats]:
     model = json.loads(read_weights(MODEL_FILE))
     return [np.array(model[name]) for name in ("hidden", "biases", "outputs", "constant")]
+
+
+def _last_speed(times: Floats, heights: Floats) -> float:
+    """How fast they were going down when last seen."""
+    return float(np.interp(times[-1] - 2 * _STEP, times, heights) - heights[-1]) / (2 * _STEP)
 
 
 def _arrival(heights: Floats) -> int:

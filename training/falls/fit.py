@@ -18,6 +18,7 @@ from training.falls.traces import Trace
 logger = logging.getLogger(__name__)
 
 _DUE = 0.0, 1.5  # s after the landing, within which a fall is to be raised
+_UPRIGHT = 1.35  # m
 _FALSE_ALARM_COST = 4.0  # in misses
 _MEMBERS, _UNITS, _STEPS, _WEIGHT_DECAY = 6, 12, 500, 1e-3
 
@@ -42,13 +43,29 @@ def windows(trace: Trace, stride: int = 1, *, bare: bool = False) -> tuple[Float
     return np.array(times), np.array(rows)
 
 
+def screened(trace: Trace, height: float) -> Trace:
+    """The `trace` as if furniture of this `height` hid whatever is below it."""
+    shown = [
+        stance._replace(
+            area=stance.area * min(1.2 - height / stance.top, 1),
+            middle=max(stance.middle, (stance.top + height) / 2),
+        )
+        for stance in trace.stances
+        if stance.top > height + 0.08
+    ]
+    return trace._replace(stances=shown)
+
+
 def fit_falls(traces: Sequence[Trace], path: Path) -> None:
     """Write a network by which some window of each fall is one, and no window of the rest is."""
     rng, bags, truths, weights = np.random.default_rng(0), [], [], []
     for trace in traces:
         slow = max(round(rng.uniform(0.25, 1.25) / (trace.times[1] - trace.times[0])), 1)
-        for stride, bare, weight in ((1, False, 1), (2, True, 0.25), (slow, False, 0.3)):
-            times, features = windows(trace, stride, bare=bare)
+        variants = [(windows(trace), 1), (windows(trace, 2, bare=True), 0.25)]
+        variants.append((windows(trace, slow), 0.3))
+        if trace.stances and trace.stances[0].top > _UPRIGHT:
+            variants.append((windows(screened(trace, rng.uniform(0.6, 1.0))), 0.4))
+        for (times, features), weight in variants:
             if trace.landing is not None:
                 features = features[
                     (times > trace.landing + _DUE[0]) & (times < trace.landing + _DUE[1])

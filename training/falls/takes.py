@@ -39,9 +39,12 @@ class Take:
     def duration(self) -> float:
         return (len(self.path) - 1) / CLIP_RATE
 
+    def frame(self, time: float) -> int:
+        """After the end, the body stays as it was left."""
+        return min(round(time * CLIP_RATE), len(self.path) - 1)
+
     def posed(self, time: float) -> Posed:
-        """The body at a `time`; after the end, as it was left."""
-        frame = min(round(time * CLIP_RATE), len(self.path) - 1)
+        frame = self.frame(time)
         return self.human.posed(self.poses[frame]).moved(self.path[frame])
 
     def then(self, sequel: "Take") -> "Take":

@@ -1,5 +1,6 @@
 """What the tracker makes of an episode: the stances on which the alarms are judged."""
 
+import math
 import pickle
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,10 +20,12 @@ from training.rooms import Stock
 _KINDS = {
     **{"standing": 5, "walking": 4, "chair": 4, "wheelchair": 2, "bed": 6, "slump": 5},
     **{"lying down": 9, "sitting on the floor": 4, "stooping": 4, "exercise": 4},
-    **{"sitting down": 1.5, "going to bed": 3, "flopping": 3, "captured": 2},
+    **{"sitting down": 1.5, "going to bed": 3, "flopping": 3, "captured": 4},
 }
 _RATES = {5: 0.1, 10: 0.55, 15: 0.25, 30: 0.1}  # Hz
 _LONGEST = 9.0  # s
+_LOW_CLIP = 0.35  # lengths of a leg; the few clips that come this near the floor are played more
+_THEIRS = 0.9  # m from the true pelvis
 _AFTER_LANDING = 1.9  # s
 
 
@@ -37,12 +40,10 @@ class Trace(NamedTuple):
 
 class _Recorder(AlarmMonitor):
     def __init__(self) -> None:
-        self.stances: list[Stance] = []
-        self.time = 0.0
+        self.seen: list[Stance] = []
 
     def update(self, seen: Mapping[int, Stance], time: float, config: Config) -> list[Event]:
-        self.time = time
-        self.stances += [seen[min(seen)]] if seen else []
+        self.seen = list(seen.values())
         return []
 
 
@@ -50,7 +51,8 @@ def tracked_batch(folder: Path, clips: Sequence[Clip], episodes: range) -> list[
     """The traces of these `episodes`, which are kept in `folder` and read from it if there."""
     path = folder / f"{episodes.start}-{episodes.stop}.pickle"
     if not path.exists():
-        stock = Stock(np.random.default_rng([episodes.start, 1]), clips)
+        low = [clip for clip in clips if clip.path[:, 2].min() < _LOW_CLIP]
+        stock = Stock(np.random.default_rng([episodes.start, 1]), [*clips, *low * 30])
         partial = path.with_suffix(".partial")
         partial.write_bytes(pickle.dumps([record(stock) for _ in episodes]))
         partial.replace(path)
@@ -67,9 +69,11 @@ def record(stock: Stock) -> Trace:
     episode = stage(stock, (FALLS | ACTIVITIES)[kind], cameras, hidden=hidden)
     landing, period = episode.take.landing, 1 / rng.choice(list(_RATES), p=list(_RATES.values()))
     end = min(episode.take.duration, _LONGEST) if landing is None else landing + _AFTER_LANDING
-    tracker, recorder, times = PeopleTracker(config=SETTINGS), _Recorder(), []
+    tracker, recorder, times, stances = PeopleTracker(config=SETTINGS), _Recorder(), [], []
     for time, _ in episode.play(tracker, np.arange(0, end, period).tolist(), rng):
         tracker._alarms, offset = recorder, tracker._time - time
         times.append(tracker._time)
+        place = episode.take.path[episode.take.frame(time), :2]
+        stances += [s for s in recorder.seen if math.dist((s.x, s.y), place) < _THEIRS][:1]
     label = f"{kind}, hidden" if hidden else kind
-    return Trace(label, times, recorder.stances, None if landing is None else landing + offset)
+    return Trace(label, times, stances, None if landing is None else landing + offset)
