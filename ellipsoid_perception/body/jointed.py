@@ -25,8 +25,8 @@ from ellipsoid_perception.core.vectors import dot, get, minus, norm, plus, unit
 from ellipsoid_perception.scene.free_space import FreeSpace, way_out
 
 TOLERANCE = 0.015  # gain in log-likelihood per point at which EM stops
-WARM_TOLERANCE = 0.13  # a warm fit goes on in the next frame, so it can stop sooner
-_COLD_BLUR, _WARM_BLUR = 0.08, 0.02  # m by which the start of a fit may be off
+WARM_TOLERANCE = 0.04  # a warm fit goes on in the next frame, so it can stop sooner
+_COLD_BLUR, _WARM_BLUR = 0.08, 0.005  # m by which the start of a fit may be off
 # How far each joint strays from its course about its parent, in m/s; the pelvis, in the room.
 _AGILITY = np.array([0.3, 0.4, 0.6, *[0.3, 1.0, 1.8, 0.2, 0.9, 1.2] * 2])
 _STALE = 0.3  # s after which the last pose is no start
@@ -171,7 +171,9 @@ def fit_warm(
         priors = priors._replace(walls=np.concatenate([_NO_WALLS, *walls]))
         return run_articulated_em(sample, start, sizes, priors, blur, max_iterations, tolerance)
 
-    start, sizes = settle(expected, last.sizes, priors) if voting else (expected, last.sizes)
+    start, sizes = expected, last.sizes
+    if voting and elapsed > _STALE:
+        start, sizes = settle(start, sizes, priors)
     fit = fit_from(start, sizes, priors)
     for start in arm_starts(sample, fit) if voting else ():
         other = fit_from(start, fit.sizes, priors._replace(expected_joints=start))

@@ -37,8 +37,8 @@ def kernel(function: Function) -> Function:
     neither can be written, the kernel is compiled anew in each process. It is compiled again when
     its file, the file of a kernel that it reaches, or a constant that any of them reads changes.
     """
-    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
-    compiled = numba.njit(**options)(function)
+    options: dict[str, Any] = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
     with suppress(OSError, RuntimeError):  # There is no source file, or no folder to write to.
         _note_source(function, options)
         compiled._cache = _DependencyCache(function)

@@ -73,8 +73,12 @@ class Sensor:
         self.extractor.restore(background)
         self.state, self._bumps = "ok", None
 
-    def read(self, cloud: ArrayLike | Foreground, stamp_ns: int, people: Floats) -> None:
-        """A camera with no background mostly looks just around the `people` (K, 3) in the world."""
+    def read(
+        self, cloud: ArrayLike | Foreground, stamp_ns: int, people: Floats | None = None
+    ) -> None:
+        """Told where the `people` (K, 3) are in the world, a camera that has no background reads
+        only their surroundings in most frames.
+        """
         self.displaced = self.partial = False
         if isinstance(cloud, Foreground):
             self.points = valid_points(as_xyz(cloud.points), 1)
@@ -86,7 +90,7 @@ class Sensor:
         extractor = self.extractor
         raw = as_xyz(cloud, extractor.config.cloud_scale)
         bare = self._moved_ns is not None or extractor.config.background == "none"
-        if bare and self._has_fresh_scene(stamp_ns):
+        if bare and people is not None and self._has_fresh_scene(stamp_ns):
             places = transform_points(np.linalg.inv(self.pose), people)
             self.points, self.partial = extractor.scene_around(raw, places), True
         elif self._moved_ns is not None:

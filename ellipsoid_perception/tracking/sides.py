@@ -10,7 +10,7 @@ from ellipsoid_perception.core.geometry import walking_direction
 from ellipsoid_perception.detection.reading import Reading
 
 _INDEPENDENT_TIME = 0.2  # s; readings closer than this say much the same
-_MOST_ODDS, _REVERSAL = 6.0, -0.7  # logarithms of the odds that the body is the right way round
+_MOST_ODDS, _REVERSAL = 6.0, -1.8  # logarithms of the odds that the body is the right way round
 _WALKS_FORWARD = 2.0  # the same, for someone who walks at 1 m/s
 _REACHES_FORWARD, _SWING = 10.0, 0.2  # the same per metre that a wrist is ahead by more than 0.2 m
 _WEAK = 2.0  # logit
