@@ -96,7 +96,7 @@ class _Plan:
 def random_room(stock: Stock, *, empty: bool = False) -> Room:
     rng = stock.rng
     half_size, ceiling = rng.uniform(1.4, 4.2, 2), rng.uniform(2.4, 4.6)
-    if rng.random() < 0.1:
+    if rng.random() < 0.17:
         half_size[0] = rng.uniform(0.55, 1.1)  # a corridor
     plan = _Plan(stock, half_size)
     plan.fixed.append(cuboid((0, 0, ceiling / 2), (*(2 * half_size), ceiling)))
@@ -189,8 +189,8 @@ def _add_person(plan: _Plan, *, in_group: bool = False) -> None:
         if plan.people and (in_group or choice < 0.45):
             beside = rotation("z", rng.uniform(0, 360))[:, 0] * (0.27 + 0.55 * rng.random() ** 2)
             place = plan.people[-1].joints[PELVIS] * (1, 1, 0) + beside
-        elif choice > 0.85:
-            place[0] = np.sign(place[0]) * (plan.half_size[0] - rng.uniform(0.17, 0.4))
+        elif choice > 0.78:
+            place[0] = np.sign(place[0]) * (plan.half_size[0] - rng.uniform(0.15, 0.35))
         if plan.is_free(place, 0.11):
             break
     else:
@@ -216,7 +216,9 @@ def portrait_room(stock: Stock, count: int | None = None) -> Room:
         maker = furniture.MOVABLE[stock.rng.integers(len(furniture.MOVABLE))]
         plan.loose.append(stock.item(maker).mesh)
         plan.sights.append(plan.loose[0].vertices.mean(axis=0))
-    elif count == 1 and stock.rng.random() < 0.3:  # a wall within a step of them
-        wall = cuboid((stock.rng.uniform(0.9, 1.4), 0, 1.5), (0.1, 3, 3))
-        plan.fixed.append(wall.moved(turn=rotation("z", stock.rng.uniform(0, 360))))
+    elif count == 1 and stock.rng.random() < 0.45:  # a wall within a step of them, or touched
+        turn = rotation("z", stock.rng.uniform(0, 360))
+        reach = (plan.people[0].mesh.vertices @ turn[:, 0]).max()
+        wall = cuboid((reach + 0.8 * stock.rng.random() ** 3, 0, 1.5), (0.1, 4, 3))
+        plan.fixed.append(wall.moved(turn=turn))
     return _finished(plan)

@@ -98,8 +98,9 @@ def room_samples(stock: Stock, likeness: PersonLikeness) -> Iterator[Tile | Crop
         room = portrait_room(stock, 1)
         for _ in range(_CAMERAS - 1):
             whole = scan(rng, room, voxel_size, studio_camera(rng, room), worst=0.5)
-            seen = whole.only(whole.foreground & (whole.points[:, 2] > 0.05))
-            yield from _samples(rng, room, seen, likeness, tiles=0)
+            bare = rng.random() < 0.35  # of a background
+            seen = whole.only((whole.foreground | bare) & (whole.points[:, 2] > 0.05))
+            yield from _samples(rng, room, seen, likeness, tiles=int(bare))
         seen = scan(rng, room, voxel_size, close_camera(rng, room))
         yield from _samples(rng, room, seen, likeness, int(rng.random() < 0.25))
 

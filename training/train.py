@@ -28,7 +28,7 @@ from training.rooms import Stock
 from training.samples import Tile, room_samples
 
 _BATCH = 48
-_TILE_REUSE, _MOST_CROP_REUSE = 3, 12  # times that a sample is trained on, on average
+_TILE_REUSE, _MOST_CROP_REUSE = 4, 12  # times that a sample is trained on, on average
 _WARM_UP = 100  # steps
 _COOL_DOWN = 0.8  # share of the steps, over which the learning rate falls to nothing
 

@@ -21,7 +21,7 @@ def test_whoever_perches_on_a_high_seat_sits_though_their_legs_are_straight():
     joints = human().joints
     pelvis, neck = joints[2], joints[1]
     stool = np.float32([pelvis - (0, 0, 0.1)])
-    wall = np.float32([(*pelvis[:2] + (0.08, 0), z) for z in np.arange(0.1, 1.8, 0.05)])
+    wall = np.float32([(pelvis[0] + 0.08, pelvis[1], z) for z in np.arange(0.1, 1.8, 0.05)])
     assert classify(joints, SURE, find_supports(stool, pelvis, neck)[0]) == "sitting"
     assert classify(joints, SURE, find_supports(wall, pelvis, neck)[0]) == "standing"
 

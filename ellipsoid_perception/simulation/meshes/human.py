@@ -11,7 +11,8 @@ from ellipsoid_perception.core.anatomy import SEGMENTS
 from ellipsoid_perception.core.arrays import Floats, Ints
 from ellipsoid_perception.core.geometry import motion_from_twist
 from ellipsoid_perception.simulation.meshes.bones import BONES, bone_origins, bones_named
-from ellipsoid_perception.simulation.meshes.mesh import Mesh, join, lathe, ripples, superellipsoid
+from ellipsoid_perception.simulation.meshes.garments import Garment, headwear, loose_coat, mane
+from ellipsoid_perception.simulation.meshes.mesh import Mesh, join, ripples
 
 TEMPLATE_FILE = Path(__file__).with_name("human.npz")
 SKIN, HAIR, TOP, TROUSERS = range(4)  # materials
@@ -62,13 +63,9 @@ class Human:
         leg = self.origins[[bones_named(name)[0] for name in ("thigh", "shin", "foot")]]
         return float(np.linalg.norm(np.diff(leg, axis=0), axis=1).sum())
 
-    def wearing(self, thing: Mesh, bone: int) -> "Human":
-        """This person with `thing` fixed to a bone."""
-        bound = np.zeros((len(thing.vertices), len(BONES)), np.float32)
-        bound[:, bone] = 1
-        return replace(
-            self, mesh=join([self.mesh, thing]), weights=np.vstack([self.weights, bound])
-        )
+    def wearing(self, garment: Garment) -> "Human":
+        mesh, weights = join([self.mesh, garment.mesh]), np.vstack([self.weights, garment.weights])
+        return replace(self, mesh=mesh, weights=weights)
 
     def posed(self, pose: Floats) -> Posed:
         """The body in `pose` (BONES, 3, 3), with the pelvis bone at the origin."""
@@ -100,8 +97,13 @@ def random_human(rng: np.random.Generator, stature: float | None = None) -> Huma
     mesh = Mesh(vertices, faces[worn], _SEGMENT_OF_BONE[bones[worn]], materials[faces[worn, 0]])
     weights = template["weights"].astype(np.float32)
     human = Human(mesh, weights, origins, _straighten(origins), centre, float(stature))
-    if rng.random() < 0.25:
-        human = human.wearing(_headwear(rng).moved(centre).labelled(0), _HEAD)
+    if full_hair := rng.random() < 0.2:
+        human = human.wearing(mane(rng, centre, float(np.ptp(head[:, 1])) / 0.175))
+    elif rng.random() < 0.25:
+        human = human.wearing(headwear(rng, centre))
+    if rng.random() < (0.4 if full_hair else 0.1):
+        trunk = vertices[_on_body() & (_share("pelvis", "waist", "spine", "chest") > 0.5)]
+        human = human.wearing(loose_coat(rng, trunk, origins))
     return human
 
 
@@ -205,20 +207,6 @@ def _worn_faces(
         | ((pieces == _LONG_HAIR) & (middles[:, 2] > hair_end) & off_face)
         | ((pieces == _SKIRT) & (middles[:, 2] > hem))
     )
-
-
-def _headwear(rng: np.random.Generator) -> Mesh:
-    """A bun, a hood, a cap, a helmet or a brimmed hat, about the head's centre."""
-    kind = rng.integers(5)
-    if kind == 0:
-        return superellipsoid((-0.1, 0, rng.uniform(-0.05, 0.12)), rng.uniform(0.07, 0.14, 3))
-    if kind == 1:
-        return superellipsoid((-0.04, 0, rng.uniform(-0.08, 0.02)), rng.uniform(0.21, 0.3, 3))
-    crown = superellipsoid((-0.01, 0, 0.08), (0.23, 0.19, rng.uniform(0.12, 0.26)), 0.8)
-    if kind == 2:
-        return join([crown, superellipsoid((0.12, 0, 0.05), (0.16, 0.16, 0.02))])
-    brim = rng.uniform(0.11, 0.13) if kind == 3 else rng.uniform(0.14, 0.22)
-    return join([crown, lathe([brim, 0], [0.03, 0.07])])
 
 
 def _straighten(origins: Floats) -> Floats:
