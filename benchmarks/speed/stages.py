@@ -46,9 +46,9 @@ class StageClock(ExitStack):
             self._frames.append([*self._current.values(), seconds - sum(self._current.values())])
         self._current = dict.fromkeys(self._current, 0.0)
 
-    def medians(self) -> dict[str, float]:
-        """Each stage's median over the kept frames."""
-        return dict(zip([*self._current, _REST], np.median(self._frames, axis=0), strict=True))
+    def means(self) -> dict[str, float]:
+        """Each stage's mean over the kept frames."""
+        return dict(zip([*self._current, _REST], np.mean(self._frames, axis=0), strict=True))
 
     def _timed(self, stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def timed(*args: Any, **keywords: Any) -> Any:
