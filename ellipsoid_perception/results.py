@@ -37,7 +37,8 @@ class Ellipsoid:
     name: str = ""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "name", self.name or self.part)
+        if not self.name:
+            object.__setattr__(self, "name", self.part)
 
     @property
     def rotation(self) -> Floats:

@@ -23,6 +23,9 @@ logger = logging.getLogger(__name__)
 _THROTTLE_NS = 10 * 10**9
 # The longest that a moving sensor's cloud is held for TF to reach its stamp.
 POSE_WAIT_NS = 2 * 10**8
+# A replay takes ICP's result this many seconds of stamps after its start, about when a live node
+# would, and whatever the machine's load.
+_ICP_TIME = 3.0
 
 
 @dataclass(frozen=True)
@@ -107,8 +110,9 @@ class Stream:
         """
         self._quiet = True
         for frame in filter(None, map(self._track, self._all_groups(arrivals))):
-            self._tracker.wait_for_refinement()  # Or the result would vary with the machine's load.
+            self._tracker.wait_for_refinement(_ICP_TIME)
             yield frame
+        self._tracker.wait_for_refinement()
         if self._quiet:
             raise CloudError(self._why_nothing())
 

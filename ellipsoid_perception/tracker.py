@@ -93,8 +93,8 @@ class PeopleTracker:
         config, tracks = self.config, self._tracks
 
         sensors = self._rig.read(clouds, stamp_ns, poses or {}, tracks.places)
-        self._refiner.update(config)
         time, period = self._advance(stamp_ns, room_changed=self._rig.room is not last_room)
+        self._refiner.update(config, time)
         room = self._rig.room
         voxels = room.fuse(sensors, config)
         tracks.predict(time, period)
@@ -116,9 +116,12 @@ class PeopleTracker:
         states = {name: sensor.state for name, sensor in self._rig.sensors.items()}
         return TrackerStatus(states, self._refiner.status, self._rig.faults)
 
-    def wait_for_refinement(self) -> None:
-        """Block while ICP runs. Called after each frame, it makes a replay the same everywhere."""
-        self._refiner.wait()
+    def wait_for_refinement(self, after: float = 0.0) -> None:
+        """Block while ICP runs. Called after each frame, it makes a replay the same everywhere.
+
+        ICP's result is put off by `after` seconds of stamps, whose frames are tracked meanwhile.
+        """
+        self._refiner.wait(after)
 
     def static_scene(self, sensor: str) -> Floats | None:
         """The background's points (N, 3) in that sensor's frame; None until they are learned."""

@@ -28,6 +28,11 @@ _SIX = {
     "right_leg": (9, 10),
 }
 _FIRST, _SECOND = np.array(list(_SIX.values())).T
+# These matrices take the segments to themselves, and after them to the six parts.
+_EACH = np.eye(len(SEGMENTS))
+_MEANS = np.vstack([_EACH, (_EACH[_FIRST] + _EACH[_SECOND]) / 2])
+_HALF_GAPS = np.vstack([0 * _EACH, (_EACH[_FIRST] - _EACH[_SECOND]) / 2])
+_SUMS = np.ceil(_MEANS)
 _NAMES = (*SEGMENTS, *_SIX)
 _PARTS = (*_SEGMENT_PARTS, *(_SEGMENT_PARTS[k] for k in _FIRST))
 _STACKED = "head_body", "free"
@@ -123,13 +128,7 @@ def _moved(fit: Components, pose: Floats) -> Components:
 
 def _with_summary(fit: Components) -> Components:
     """The segments, and after them the six parts."""
-
-    def extended(values: Floats, extra: Floats | float = 0.0) -> Floats:
-        return np.concatenate([values, (values[_FIRST] + values[_SECOND]) / 2 + extra])
-
-    half = (fit.centers[_FIRST] - fit.centers[_SECOND]) / 2
-    shapes = extended(fit.shapes, _SPAN * half[:, :, None] * half[:, None, :])
-    weights = np.append(
-        fit.weights, fit.weights[_FIRST] + fit.weights[_SECOND] * (_FIRST != _SECOND)
-    )
-    return Components(extended(fit.centers), shapes, extended(fit.sigmas), weights)
+    half = _HALF_GAPS @ fit.centers
+    shapes = (_MEANS @ fit.shapes.reshape(-1, 9)).reshape(-1, 3, 3)
+    shapes += _SPAN * half[:, :, None] * half[:, None, :]
+    return Components(_MEANS @ fit.centers, shapes, _MEANS @ fit.sigmas, _SUMS @ fit.weights)

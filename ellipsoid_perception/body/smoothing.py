@@ -17,12 +17,16 @@ _SLACK = 0.15
 _SWEEPS = 4
 
 
+@kernel
 def follow_joints(shown: Floats, joints: Floats, errors: Floats, elapsed: float) -> Floats:
     """The `shown` joints, `elapsed` seconds on toward `joints`: at once where they moved far."""
-    steps = joints - shown
-    clear = np.linalg.norm(steps, axis=1) / np.maximum(errors, _MOTION)
-    gains = np.minimum(1.0 - np.exp(-elapsed / _CALM_TIME) + clear**3, 1.0)
-    return shown + gains[:, None] * steps
+    followed = np.empty((len(shown), 3))
+    for joint in range(len(shown)):
+        step = minus(get(joints, joint), get(shown, joint))
+        clear = norm(step) / max(errors[joint], _MOTION)
+        gain = min(1.0 - np.exp(-elapsed / _CALM_TIME) + clear**3, 1.0)
+        put(followed, joint, plus(get(shown, joint), gain, step))
+    return followed
 
 
 class Smoother:

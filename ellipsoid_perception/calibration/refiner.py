@@ -34,18 +34,26 @@ class PoseRefiner:
         self._sensors = sensors
         self._running: Future[Refinement] | None = None
         self._refined: set[str] = set()
+        self._time = self._started = 0.0
+        self._deferred = False
 
-    def update(self, config: Config) -> None:
+    def update(self, config: Config, time: float) -> None:
         """Start ICP once every placed sensor that delivers has a background; take its result."""
+        self._time = time
         if self._running is None:
             if config.refine_calibration:
+                self._started = time
                 self._start()
-        elif self._running.done():
+        elif self._running.done() and not self._deferred:
             self.wait()
 
-    def wait(self) -> None:
-        """Block until ICP, if it runs, has ended, and give the sensors its poses."""
-        if self._running is None:
+    def wait(self, after: float = 0.0) -> None:
+        """Block until ICP has ended, and give the sensors its poses.
+
+        Until it has run for `after` seconds of the frames' time, its result is put off instead.
+        """
+        self._deferred = self._running is not None and self._time - self._started < after
+        if self._running is None or self._deferred:
             return
         result, self._running = self._running.result(), None
         self.status = result.reason

@@ -19,6 +19,7 @@ PLAUSIBLE = -3.0  # the score from which a reading is followed up; `confidence` 
 _SURE = 3.0  # the score from which a crop is taken to have been the right way up
 _LEAST_AREA = 0.05  # m² of voxels that are worth a search, or a reading
 _FOREGROUND_PERIOD = 0.12  # s between searches of one sensor's foreground
+_CLEAR_PERIOD = 0.05  # s for which a sensor that showed nothing new is not looked at
 _MOST_REFUSALS = 5  # proposals read in vain, after which weaker ones are passed over
 _MOST_READINGS = 40  # from one search
 _LONG_AGO = 0.5  # s since the last search, after which the next one tries every view
@@ -48,6 +49,7 @@ class Detector:
         for name in ("search", "body"):
             shipped_network(name)
         self._searched: dict[str, float] = {}
+        self._cleared: dict[str, float] = {}
         self._heading = 0.0  # of the last virtual camera; the next looks from another side
         self._turned = False
 
@@ -62,6 +64,7 @@ class Detector:
             source
             for source, name in enumerate(voxels.names)
             if time - self._searched.get(name, -math.inf) >= periods[source]
+            and time - self._cleared.get(name, -math.inf) >= _CLEAR_PERIOD
             and not voxels.partial[source]
         ]
 
@@ -70,6 +73,7 @@ class Detector:
         span = voxels.span(source)
         points, wanted = voxels.points[span], wanted[span].copy()
         if np.count_nonzero(wanted) * voxels.size**2 < _LEAST_AREA:
+            self._cleared[voxels.names[source]] = time
             return []
         elapsed = time - self._searched.get(voxels.names[source], -math.inf)
         self._searched[voxels.names[source]] = time

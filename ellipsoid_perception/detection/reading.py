@@ -6,6 +6,7 @@ import numpy as np
 
 from ellipsoid_perception.core.anatomy import MIRRORED_JOINTS, MIRRORED_SEGMENTS
 from ellipsoid_perception.core.arrays import Floats, Ints
+from ellipsoid_perception.core.geometry import centroid
 from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.detection.network import shipped_network
 from ellipsoid_perception.detection.views import CROP_PIXEL, CROP_SHAPE, crop_camera
@@ -65,7 +66,9 @@ def read(
     local = camera.local(points)
     depth, _ = camera.draw(local, voxel_size)
     logits, joints, log_errors, verdicts = shipped_network("body").run(depth=depth[None, None])
-    indices, labels = _label(local, depth, logits[0])
+    odds = np.exp(logits[0].clip(-60, 60))
+    indices, cells = _label_cells(local, depth)
+    labels = (odds / odds.sum(axis=0)).reshape(len(odds), -1).T[cells]
     own = indices[labels[:, NOBODY] + labels[:, OTHER_PERSON] < 0.5]
     variances = (_LAPLACE_DEVIATION * np.exp(log_errors[0].clip(-5, 0.5), dtype=np.float64)) ** 2
     return Reading(
@@ -74,42 +77,33 @@ def read(
         sidedness=-float(verdicts[0, 1]),
         joints=anchor + joints[0] @ camera.axes,
         precisions=camera.axes.T / variances[:, None, :] @ camera.axes,
-        variances=variances.mean(axis=1),
+        variances=variances.sum(axis=1) / 3,
         indices=first + indices,
         labels=labels,
         own=first + own,
-        anchor=points[own].mean(axis=0, dtype=np.float64) if len(own) else anchor,
+        anchor=centroid(points.take(own, axis=0)) if len(own) else anchor,
     )
 
 
 @kernel
-def _label(local: Floats, depth: Floats, logits: Floats) -> tuple[Ints, Floats]:
-    """The voxels that the crop shows, and their labels' probabilities.
+def _label_cells(local: Floats, depth: Floats) -> tuple[Ints, Ints]:
+    """The voxels that the crop shows, and the flat index of the cell that labels each.
 
     Only every other pixel has a label. A voxel takes the nearest of those that lie on its surface.
     """
-    indices = np.empty(len(local), np.int64)
-    labels, count = np.empty((len(local), len(logits)), np.float32), 0
+    indices, cells = np.empty(len(local), np.int64), np.empty(len(local), np.int64)
+    rows, columns, count = CROP_SHAPE[0] // 2, CROP_SHAPE[1] // 2, 0
     for i in range(len(local)):
         row = (local[i, 1] / CROP_PIXEL + (CROP_SHAPE[0] - 1) / 2) / 2
         column = (local[i, 0] / CROP_PIXEL + (CROP_SHAPE[1] - 1) / 2) / 2
-        if not (0 <= row < logits.shape[1] - 1 and 0 <= column < logits.shape[2] - 1):
+        if not (0 <= row < rows - 1 and 0 <= column < columns - 1):
             continue
-        least, best = np.inf, (0, 0)
+        least = np.inf
         for r in range(int(row), int(row) + 2):
             for c in range(int(column), int(column) + 2):
                 gap = (r - row) ** 2 + (c - column) ** 2
                 seen = depth[2 * r, 2 * c]
                 if seen > 0 and abs(seen - local[i, 2]) < _SAME_SURFACE and gap < least:
-                    least, best = gap, (r, c)
-        if least == np.inf:
-            continue
-        total = 0.0
-        for label in range(len(logits)):
-            labels[count, label] = np.exp(min(logits[label, best[0], best[1]], 60.0))
-            total += labels[count, label]
-        for label in range(len(logits)):
-            labels[count, label] /= total
-        indices[count] = i
-        count += 1
-    return indices[:count], labels[:count]
+                    least, indices[count], cells[count] = gap, i, r * columns + c
+        count += least < np.inf
+    return indices[:count], cells[:count]

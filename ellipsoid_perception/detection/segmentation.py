@@ -67,14 +67,14 @@ def segment_points(voxels: Voxels, clusters: Clusters, gates: Sequence[BodyGate]
     reach = _FAR_REACH if voxels.subtracted.all() else _NEAR_REACH
     for index, gate in enumerate(gates):
         near, own_gaps = _gaps(voxels.points, gate.joints, reach)
-        bias = np.zeros(len(gaps), np.float32)
-        for reading in gate.readings:
-            bias[reading.indices] = reading.labels[:, :FIRST_SEGMENT] @ _NOT_THEIRS
-        for reading in gate.readings:
-            bias[reading.own] = _THEIRS
-        own_gaps += bias[near] + _DOUBTED * (not gate.believed)
-        nearer = own_gaps < gaps[near]
-        gaps[near[nearer]], owners[near[nearer]] = own_gaps[nearer], index
+        if gate.readings:
+            bias = np.zeros(len(gaps), np.float32)
+            for reading in gate.readings:
+                bias[reading.indices] = reading.labels[:, :FIRST_SEGMENT] @ _NOT_THEIRS
+            for reading in gate.readings:
+                bias[reading.own] = _THEIRS
+            own_gaps += bias.take(near)
+        _take_nearer(gaps, owners, near, own_gaps, _DOUBTED * (not gate.believed), index)
     _settle(clusters.labels, clusters.count, gaps, owners, len(gates))
     return [np.flatnonzero(owners == index) for index in range(len(gates))]
 
@@ -137,6 +137,15 @@ def _lower_to_capsule(
         along = min(max((x * bx + y * by + z * bz) * per_square, single(0)), single(1))
         x, y, z = x - along * bx, y - along * by, z - along * bz
         least[n] = min(least[n], np.sqrt(x * x + y * y + z * z) - thickness)
+
+
+@kernel
+def _take_nearer(
+    gaps: Floats, owners: Ints, near: Ints, own_gaps: Floats, handicap: float, gate: int
+) -> None:
+    for n in range(len(near)):
+        if own_gaps[n] + handicap < gaps[near[n]]:
+            gaps[near[n]], owners[near[n]] = own_gaps[n] + handicap, gate
 
 
 @kernel

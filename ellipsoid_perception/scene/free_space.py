@@ -53,10 +53,11 @@ def _draw(view: Projection, points: Floats, radius: float, depth: Floats) -> Non
             continue
         column = (points[i, (view.axis + 1) % 3] / z - view.u0) * _FOCAL
         row, reach = (points[i, (view.axis + 2) % 3] / z - view.v0) * _FOCAL, radius / z * _FOCAL
+        left, right = max(int(column - reach), 0), min(int(column + reach) + 1, columns)
         for r in range(max(int(row - reach), 0), min(int(row + reach) + 1, rows)):
-            for c in range(max(int(column - reach), 0), min(int(column + reach) + 1, columns)):
-                if depth[r, c] == 0 or z < depth[r, c]:
-                    depth[r, c] = z
+            for c in range(left, right):
+                seen = depth[np.uintp(r), np.uintp(c)]
+                depth[np.uintp(r), np.uintp(c)] = seen if (seen > 0) & (seen < z) else z
 
 
 @inner_kernel

@@ -87,7 +87,7 @@ def match(tracks: Sequence[Track], detections: Sequence[Detection]) -> dict[Trac
 def coincide(track: Track, other: Track) -> bool:
     """Whether two tracks have come to follow the same body."""
     a, b = track.body, other.body
-    near = math.dist(a.joints[PELVIS], b.joints[PELVIS]) < 1.0
+    near = math.dist(a.joints[PELVIS].tolist(), b.joints[PELVIS].tolist()) < 1.0
     return near and body_gap(a.joints, a.errors**2, b.joints, b.errors**2) < _SAME_PERSON * 0.7
 
 

@@ -9,6 +9,7 @@ from ellipsoid_perception.body.jointed import Votes
 from ellipsoid_perception.body.sample import Sample, thin
 from ellipsoid_perception.core.anatomy import HEAD, JOINTS, SEGMENTS
 from ellipsoid_perception.core.arrays import Floats, Ints
+from ellipsoid_perception.core.geometry import centroid
 from ellipsoid_perception.core.vectors import as_vector
 from ellipsoid_perception.detection.reading import FIRST_SEGMENT, Reading
 from ellipsoid_perception.scene.room import Voxels
@@ -61,7 +62,7 @@ def observe(
     )
     bounds = sources.searchsorted(np.arange(len(voxels.names) + 1)).tolist()
     sightlines = {
-        name: ((end - start) * voxels.size**2, points[start:end].mean(axis=0, dtype=np.float64))
+        name: ((end - start) * voxels.size**2, centroid(points[start:end]))
         for name, start, end in zip(voxels.names, bounds, bounds[1:], strict=False)
         if end > start
     }

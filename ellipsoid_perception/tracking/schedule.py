@@ -14,7 +14,7 @@ from ellipsoid_perception.detection.views import body_axis
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.track import Track
 
-_READINGS_PER_SECOND, _MORE_FOR_EACH = 3.0, 7.0
+_READINGS_PER_SECOND, _MORE_FOR_EACH = 6.0, 4.0
 # More readings a second while a body's joints land this many metres from where they were expected.
 _SURPRISES, _EXTRA_READINGS = (0.015, 0.035), (0.0, 20.0)
 _MOST_SENSORS = 2  # for one person in one frame

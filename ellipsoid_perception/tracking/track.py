@@ -82,7 +82,8 @@ class Track:
         self.body = fit_warm(
             seen.sample, seen.votes, around, config.max_iterations, last, self.expected, self.unseen
         )
-        self.surprise = float(np.linalg.norm(self.body.joints - self.expected, axis=1).mean())
+        misses = map(math.dist, self.body.joints.tolist(), self.expected.tolist())
+        self.surprise = sum(misses) / len(JOINTS)
         self.motion.update(last.joints, self.body.joints, self.body.errors, self.unseen)
         self._conclude(seen, readings, score, time, time - self._read, config)
         self.stance = measure_stance(time, self.body, seen.points, seen.area, around.scene)
@@ -107,7 +108,9 @@ class Track:
     def person(self, time: float, world_from_level: Floats) -> Person:
         """The person in the world frame; where they are unseen, carried on by their velocity."""
         model, points = self._model, self.observation.points
-        world_from_body = world_from_level @ make_pose(np.eye(3), self.drift)
+        world_from_body = world_from_level
+        if self.unseen:
+            world_from_body = world_from_level @ make_pose(np.eye(3), self.drift)
         ellipsoids, segments = model.show(self.body, world_from_body, time - self._shown)
         self._shown = time
         joints = {} if model.joints is None else dict(zip(JOINTS, model.joints, strict=True))
@@ -157,4 +160,4 @@ class Track:
 def pooled_score(readings: Sequence[Reading]) -> float:
     """The mean of their scores, in which a sensor counts by how much it sees of the person."""
     weights = [len(reading.own) + 1 for reading in readings]
-    return float(np.average([reading.score for reading in readings], weights=weights))
+    return sum(r.score * weight for r, weight in zip(readings, weights, strict=True)) / sum(weights)
