@@ -49,6 +49,9 @@ class Child:
 
     def __init__(self, arguments: Sequence[str], log: Path) -> None:
         self._log = log
+        # A shell's background job ignores SIGINT. Its children would too, and `stop` would hang.
+        if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         with log.open("wb") as output:
             self.process = subprocess.Popen(
                 [sys.executable, *arguments], cwd=ROOT, stdout=output, stderr=subprocess.STDOUT
