@@ -1,4 +1,4 @@
-"""Scales a robot's velocity by its separation from people, and reports falls. Not safety-rated.
+"""Scales a robot's velocity by its separation from people, and reports alarms. Not safety-rated.
 
 Start the tracker with `watch_frames: [base_link]` or with `watch_points`, then
 
@@ -19,6 +19,7 @@ from std_msgs.msg import Float32, String
 
 STOP, FULL_SPEED = 0.5, 2.0  # m of separation
 TIMEOUT = 0.5  # s; silence means that the tracker is blind, never that the way is clear
+ALARMS = {"fall": "has fallen", "down": "is still on the floor"}
 
 
 class SlowDown(Node):
@@ -47,10 +48,10 @@ class SlowDown(Node):
         record = json.loads(msg.data)
         heads = {person["id"]: person["ellipsoids"][0]["center"] for person in record["people"]}
         for event in record["events"]:
-            if event["type"] == "fall":
+            if alarm := ALARMS.get(event["type"]):
                 head = heads.get(event["id"])
                 where = "" if head is None else f", head at ({head[0]:.1f}, {head[1]:.1f})"
-                self.get_logger().warning(f"person {event['id']} has fallen{where}")
+                self.get_logger().warning(f"person {event['id']} {alarm}{where}")
 
 
 if __name__ == "__main__":
