@@ -37,9 +37,8 @@ def isolate(server_port: int | None = None) -> None:
     os.environ[profile_variable()] = str(ROOT / "config" / "fastdds_loopback.xml")
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.pop("ROS_STATIC_PEERS", None)
-    os.environ.pop("ROS_DISCOVERY_SERVER", None)
-    if server_port:
-        os.environ["ROS_DISCOVERY_SERVER"] = f"127.0.0.1:{server_port}"
+    # Empty, not unset: Fast DDS would go on with the last value that this process has seen.
+    os.environ["ROS_DISCOVERY_SERVER"] = f"127.0.0.1:{server_port}" if server_port else ""
     # The ROS wheels leave it unset. Their packages are in the environment's root.
     os.environ.setdefault("AMENT_PREFIX_PATH", sys.prefix)
 
