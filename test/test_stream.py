@@ -59,11 +59,17 @@ def test_the_newest_group_wins_after_a_backlog():
     assert stream.health()[TOPICS[0]].delivery.dropped == COUNT - 1
 
 
-def test_a_replay_never_runs_ahead_of_the_refinement():
+@pytest.mark.parametrize("pace", [1, 4])
+def test_a_replay_takes_the_refinement_three_seconds_of_stamps_after_its_start(pace):
     tracker = PeopleTracker(Calibration("world", SCENE.poses))
-    states = [tracker.status().calibration for _ in Stream(tracker, TOPICS).replay(arrivals())]
-    assert "being refined" not in states
-    assert states[-1] != states[0]
+    clouds = [
+        (at * pace, topic, replace(cloud, stamp_ns=cloud.stamp_ns * pace))
+        for at, topic, cloud in arrivals()
+    ]
+    states = [tracker.status().calibration for _ in Stream(tracker, TOPICS).replay(clouds)]
+    left = len(states) - states.index("being refined")
+    assert states.count("being refined") == pytest.approx(min(3 * RATE / pace, left), abs=1)
+    assert tracker.status().calibration not in ("as given", "being refined")
 
 
 def shifted(offset):

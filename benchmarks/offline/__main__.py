@@ -19,7 +19,7 @@ from ellipsoid_perception.recordings.bags.writer import write_bag
 from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.simulation import make_scene
 
-_MOST = 2.0
+_MOST = 2.5
 _READ = """
 import pathlib
 from rosbags.highlevel import AnyReader

@@ -39,13 +39,14 @@ class PersonTruth:
     def distance_to(self, points: ArrayLike) -> Floats:
         """The exact distance from points (..., 3) to the body's surface; 0 inside.
 
-        For a mesh it is the distance to the nearest vertex or middle of a face, also from inside.
+        For a mesh it is the distance to the nearest of ten points on each face, also from inside.
         """
         if self.mesh is not None:
             from scipy.spatial import KDTree
 
-            corners = self.mesh.vertices[self.mesh.faces]
-            return KDTree(np.vstack([corners[:, 0], corners.mean(axis=1)])).query(points)[0]
+            shares = [(a, b, 3 - a - b) for a in range(4) for b in range(4 - a)]
+            on_faces = np.divide(shares, 3) @ self.mesh.vertices[self.mesh.faces]
+            return KDTree(on_faces.reshape(-1, 3)).query(points)[0]
         return self.surface.distance_to(points)
 
     def to_dict(self) -> dict[str, Any]:

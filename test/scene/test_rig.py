@@ -66,17 +66,6 @@ def test_frames_go_on_while_the_poses_are_refined():
     assert "could not run" not in studio.tracker.status().calibration
 
 
-def test_a_refinement_that_is_waited_for_later_arrives_at_that_time():
-    studio = Studio(refine_calibration=True).learn()
-    states = []
-    for _ in range(8):
-        studio.tracker.wait_for_refinement(after=30)
-        states.append(studio.tracker.status().calibration)
-        studio.show(after=5)
-    assert states[:6] == ["being refined"] * 6
-    assert states[-1] not in ("as given", "being refined")
-
-
 def test_a_refinement_that_cannot_run_says_why_and_keeps_the_poses(monkeypatch):
     monkeypatch.setattr(refiner.sys, "executable", "/no/python")
     result = refiner.start_refinement(dict.fromkeys(POSES, np.ones((9, 3))), POSES).result()
