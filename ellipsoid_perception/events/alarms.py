@@ -18,6 +18,7 @@ JUDGING_PERIOD = 0.09  # s
 _RISEN = 1.0  # s for which someone must be seen off the floor to have left it
 _CLEAR_OF_FLOOR = 0.42  # m, of an adult's pelvis and neck
 _SAME_PLACE = 1.5  # m from where someone was lost, within which a new id is theirs
+_SAME_BODY = 0.6  # m, within which two ids on the floor, seen in turn, are of one person
 
 
 class AlarmMonitor:
@@ -31,8 +32,10 @@ class AlarmMonitor:
         """Take the stances, by id, of those who are `seen` at this `time` in seconds."""
         for id, stance in seen.items():
             if id not in self._watches:
-                self._watches[id] = self._lost_near(stance, seen) or _Watch()
+                self._watches[id] = self._lost_near(stance, seen, _SAME_PLACE) or _Watch()
             self._watches[id].see(stance)
+            if stance.on_floor and (double := self._lost_near(stance, seen, _SAME_BODY)):
+                self._watches[id].take_over(double)
         events = [
             Event(kind, id)
             for id, watch in self._watches.items()
@@ -41,14 +44,14 @@ class AlarmMonitor:
         self._watches = {id: watch for id, watch in self._watches.items() if watch.matters(time)}
         return events
 
-    def _lost_near(self, new: Stance, seen: Mapping[int, Stance]) -> "_Watch | None":
+    def _lost_near(self, new: Stance, seen: Mapping[int, Stance], reach: float) -> "_Watch | None":
         gaps = {
             id: math.hypot(watch.past[-1].x - new.x, watch.past[-1].y - new.y)
             for id, watch in self._watches.items()
             if id not in seen
         }
         nearest = min(gaps, key=gaps.__getitem__, default=0)
-        return self._watches.pop(nearest) if gaps and gaps[nearest] < _SAME_PLACE else None
+        return self._watches.pop(nearest) if gaps and gaps[nearest] < reach else None
 
 
 class _Watch:
@@ -76,6 +79,11 @@ class _Watch:
         elif stance.time - self._low >= _RISEN:
             self._down_since = None
             self._raised.clear()
+
+    def take_over(self, other: "_Watch") -> None:
+        """Of someone on the floor: go on with the alarms of a second watch on them."""
+        self._down_since = min(t for t in (self._down_since, other._down_since) if t is not None)
+        self._raised |= other._raised
 
     def judge(self, time: float, config: Config) -> list[str]:
         kinds = []

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ellipsoid_perception.core.anatomy import HEAD, MIRRORED_JOINTS, PELVIS
+from ellipsoid_perception.core.anatomy import HEAD, MIRRORED_JOINTS, NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.detection.reading import Reading
 from ellipsoid_perception.tracking.track import Track
@@ -15,6 +15,7 @@ Detection = list[Reading]
 """The readings of one person in one frame, the best first."""
 
 _SAME_PERSON = 0.24  # m between two bodies; people who embrace are farther apart
+_SAME_TRUNK = 0.17  # m between the middles of two trunks, at which one is inside the other
 _SHARED_POINTS = 0.5  # of the smaller of two readings of one sensor
 _GATE, _GATE_GROWTH, _WIDEST_GATE = 0.35, 1.8, 3.0  # m, m/s while unseen, m
 _RESTING_GATE = 1.2  # m; whoever sits or lies does not turn up across the room in one frame
@@ -87,8 +88,13 @@ def match(tracks: Sequence[Track], detections: Sequence[Detection]) -> dict[Trac
 def coincide(track: Track, other: Track) -> bool:
     """Whether two tracks have come to follow the same body."""
     a, b = track.body, other.body
-    near = math.dist(a.joints[PELVIS].tolist(), b.joints[PELVIS].tolist()) < 1.0
-    return near and body_gap(a.joints, a.errors**2, b.joints, b.errors**2) < _SAME_PERSON * 0.7
+    if math.dist(a.joints[PELVIS].tolist(), b.joints[PELVIS].tolist()) > 1.0:
+        return False
+    apart = a.joints - b.joints
+    return (
+        math.hypot(*(apart[NECK] + apart[PELVIS]) / 2) < _SAME_TRUNK
+        or body_gap(a.joints, a.errors**2, b.joints, b.errors**2) < _SAME_PERSON * 0.7
+    )
 
 
 def reidentify(new: Track, lost: Sequence[Track]) -> Track | None:

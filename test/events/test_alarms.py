@@ -92,3 +92,12 @@ def test_a_fallen_person_keeps_their_id_and_stays_tracked():
     assert raised == [{"type": "fall", "id": 1}, {"type": "down", "id": 1}]
     assert {tuple(person.id for person in frame.people) for frame in frames} == {(1,)}
     assert frames[-1].people[0].posture == "lying"
+
+
+def test_someone_who_is_taken_for_two_now_and_then_is_down_once():
+    monitor, raised = AlarmMonitor(), []
+    for time in range(70):
+        stance = Stance(time, 0, 0, *LYING[:4], 1.03, 0.6, 0, 0.6, POSTURES[LYING])
+        seen = dict.fromkeys([(1,), (1, 2), (2,)][time // 4 % 3], stance)
+        raised += [(event.type, time) for event in monitor.update(seen, time, Config())]
+    assert raised == [("down", 30)]
