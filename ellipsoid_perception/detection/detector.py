@@ -21,6 +21,7 @@ _LEAST_AREA = 0.05  # m² of voxels that are worth a search, or a reading
 _FOREGROUND_PERIOD = 0.12  # s between searches of one sensor's foreground
 _CLEAR_PERIOD = 0.05  # s for which a sensor that showed nothing new is not looked at
 _MOST_REFUSALS = 5  # proposals read in vain, after which weaker ones are passed over
+_MOST_TURNS = 2  # further crops of one proposal
 _MOST_READINGS = 40  # from one search
 _LONG_AGO = 0.5  # s since the last search, after which the next one tries every view
 _STEEP = 0.8  # cosine, above which two directions are much the same
@@ -116,10 +117,17 @@ class Detector:
     def _verify(
         self, voxels: Voxels, source: int, proposal: Proposal, forward: Floats
     ) -> Reading | None:
-        """Read a proposal, and again with the crop centred and upright on what was read."""
+        """Read a proposal, and again with the crop centred and upright on what was read.
+
+        The search is often wrong about a body's axis, so a doubtful crop is also tried upright.
+        """
         first = self._read(voxels, source, proposal.anchor, proposal.axis, forward)
         if not is_plausible(first, voxels):
             return None
+        if first.score < _SURE:
+            others = _other_ups(voxels.ups, proposal.axis)
+            turned = (self._read(voxels, source, first.anchor, up, forward) for up in others)
+            first = next((reading for reading in turned if reading.score > _SURE), first)
         second = self._read(voxels, source, first.anchor, body_axis(first.joints))
         best = second if second.score > first.score - 2 else first
         best = replace(best, score=(first.score + second.score) / 2, strength=proposal.strength)
@@ -187,6 +195,15 @@ class Detector:
         hiding = (before > _BODY_RADIUS) & (squares[around, None] - before**2 < _BODY_RADIUS**2)
         counts = hiding.sum(axis=0)
         return sides[np.argmax(counts <= counts.min() + 20)]
+
+
+def _other_ups(ups: Floats, axis: Floats) -> list[Floats]:
+    """The first few of the `ups` (K, 3) that differ from the `axis` and from each other."""
+    kept = [axis / (math.hypot(*axis) + 1e-9)]
+    for up in ups:
+        if np.dot(kept, up).max() < _STEEP:
+            kept.append(up)
+    return kept[1 : 1 + _MOST_TURNS]
 
 
 def _neighbour(reading: Reading, voxels: Voxels) -> Proposal | None:
