@@ -34,7 +34,7 @@ _LEAST_SPREAD = 0.004  # m
 _SIZE_TIME, _SIZE_MEMORY = 1.0, 30.0  # s between independent looks at the sizes; s that they last
 _ERROR_TIME = 0.3  # s over which the votes' precisions are averaged for the stated errors
 _POINT_TRUST = 0.55  # of a point's weight, since no body quite has its segments' shapes
-_MODEL_ERROR, _ERROR_SCALE = 0.014, 1.0
+_MODEL_ERROR, _ERROR_SCALE = 0.012, 0.93
 # The segments that are kept out of free space, and where along their bones.
 _PROBES = np.array([(0, 1.0), *((k, t) for k in range(3, SEGMENT_COUNT) for t in (0.6, 1.0))])
 _FOREARMS = [4, 8]
