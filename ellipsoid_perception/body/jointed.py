@@ -46,6 +46,7 @@ _LIMB = np.array([0, 0, 0, *[0, 1, 1, 0, 2, 2], *[0, 3, 3, 0, 4, 4]])
 _SAME_LIMB = _LIMB[:, None] == _LIMB
 _HELD = 0.5  # of the precision of votes, that is kept until the next ones
 _BETTER = 0.04  # log-likelihood per point, by which another start must beat the warm one
+_WORSE = 0.4  # the same, by which a fit must fall below the last for the votes to be tried alone
 _NO_WALLS = np.empty((0, 6))
 
 
@@ -145,7 +146,7 @@ def fit_warm(
     """Fit a body `elapsed` seconds after the `last`, whose joints are now `expected` (JOINTS, 3).
 
     A limb that the votes put clearly elsewhere starts from there, so one that was fitted wrongly is
-    found again in the next frame that has votes.
+    found again in the next frame that has votes. So does the whole body, if its fit gets far worse.
     """
     evidence = last.size_evidence * math.exp(-min(elapsed, _SIZE_TIME) / _SIZE_MEMORY)
     precision = SIZE_PRECISION + evidence[:, :-1]
@@ -163,21 +164,24 @@ def fit_warm(
     priors = Priors(
         places, precisions, expected, spreads, usual, precision, around.floor, _NO_WALLS
     )
-    blur, tolerance = (_COLD_BLUR, TOLERANCE) if elapsed > _STALE else (_WARM_BLUR, WARM_TOLERANCE)
     sample = sample._replace(weights=_POINT_TRUST * sample.weights)
+    stale = elapsed > _STALE
 
-    def fit_from(start: Floats, sizes: Floats, priors: Priors) -> Estimate:
+    def fit_from(start: Floats, sizes: Floats, priors: Priors, *, cold: bool = stale) -> Estimate:
+        blur, tolerance = (_COLD_BLUR, TOLERANCE) if cold else (_WARM_BLUR, WARM_TOLERANCE)
         walls = [_walls(space, start, around.floor) for space in around.free_spaces]
         priors = priors._replace(walls=np.concatenate([_NO_WALLS, *walls]))
         return run_articulated_em(sample, start, sizes, priors, blur, max_iterations, tolerance)
 
     start, sizes = expected, last.sizes
-    if voting and elapsed > _STALE:
+    if voting and stale:
         start, sizes = settle(start, sizes, priors)
     fit = fit_from(start, sizes, priors)
+    if voting and not stale and fit.log_likelihood < last.log_likelihood - _WORSE:
+        free = priors._replace(expected_joints=votes.mean(), spreads=_AGILITY)
+        fit = _better(fit, fit_from(*settle(votes.mean(), sizes, free), free, cold=True))
     for start in arm_starts(sample, fit) if voting else ():
-        other = fit_from(start, fit.sizes, priors._replace(expected_joints=start))
-        fit = other if other.log_likelihood > fit.log_likelihood + _BETTER else fit
+        fit = _better(fit, fit_from(start, fit.sizes, priors._replace(expected_joints=start)))
 
     voted = 1 / votes.variances
     recent, hessian = last.vote_precisions, fit.system[:, :UNKNOWNS]
@@ -199,6 +203,10 @@ def fit_warm(
         recent,
         replace(votes, joints=votes.joints - fit.joints) if voting else last.pull,
     )
+
+
+def _better(fit: Estimate, other: Estimate) -> Estimate:
+    return other if other.log_likelihood > fit.log_likelihood + _BETTER else fit
 
 
 @kernel

@@ -76,9 +76,10 @@ def test_a_thing_is_foreground_but_no_person(studio, thing):
     assert frames[-1].separation(probe, unrecognised=True) == pytest.approx(true, abs=0.05)
 
 
-def test_confidence_grows_with_time(studio):
-    early, late = (studio.hold(mannequin(), frames=4).people[0].confidence for _ in range(2))
-    assert 0.5 <= early < late <= 1
+def test_confidence_grows_as_someone_walks(studio):
+    (early,) = studio.hold(mannequin(0, -0.5), frames=4).people
+    (late,) = [studio.show(mannequin(0, y)) for y in np.arange(-0.5, 0.5, 0.08)][-1].people
+    assert 0.5 <= early.confidence < late.confidence <= 1
 
 
 def test_no_more_than_max_people_are_tracked():
