@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ellipsoid_perception.core.anatomy import feet
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.core.geometry import rotation_from_quaternion
@@ -85,6 +86,7 @@ class Person:
         """Distance from a point (3,), or each of (N, 3), to the nearest surface; 0 inside.
 
         The person's own `points` count too, so nothing that a camera saw of them is left out.
+        So do their feet, which a camera cannot tell from the floor.
         """
         probes = np.asarray(points, np.float64)
         if probes.ndim not in (1, 2) or probes.shape[-1] != 3:
@@ -93,8 +95,9 @@ class Person:
             surface_distance(probes.reshape(-1, 3), part.center, part.semi_axes, part.rotation)
             for part in self.segments
         ]
-        columns = np.array(self.points.T, np.float64, order="C")
-        gaps.append(_nearest(np.array(probes.reshape(-1, 3), order="C"), columns))
+        rows = np.array(probes.reshape(-1, 3), order="C")
+        for spheres, radius in ((self.points, 0.0), feet(self.joints)):
+            gaps.append(_nearest(rows, np.array(spheres.T, np.float64, order="C")) - radius)
         distances = np.maximum(np.min(gaps, axis=0), 0.0)
         return float(distances[0]) if probes.ndim == 1 else distances
 

@@ -17,6 +17,8 @@ from ellipsoid_perception.results import Event
 JUDGING_PERIOD = 0.09  # s
 _RISEN = 1.0  # s for which someone must be seen off the floor to have left it
 _CLEAR_OF_FLOOR = 0.42  # m, of an adult's pelvis and neck
+# Of `fall_threshold`. Whoever stoops out of sight soon comes back, so `down` needs less proof.
+_SUSPECTED = 0.2
 _SAME_PLACE = 1.5  # m from where someone was lost, within which a new id is theirs
 _SAME_BODY = 0.6  # m, within which two ids on the floor, seen in turn, are of one person
 
@@ -89,8 +91,11 @@ class _Watch:
         kinds = []
         if "fall" not in self._raised and time - self._judged >= JUDGING_PERIOD:
             self._judged, features = time, describe_descent(self.past, time)
-            if features is not None and fall_probability(features) > config.fall_threshold:
+            probability = 0.0 if features is None else fall_probability(features)
+            if probability > config.fall_threshold:
                 kinds.append("fall")
+            hidden = time > self.past[-1].time
+            if kinds or (hidden and probability > _SUSPECTED * config.fall_threshold):
                 self._low, self._down_since = time + _RISEN, self._down_since or time
         if self._is_awaited and time - (self._down_since or 0.0) >= config.down_time:
             kinds.append("down")
@@ -103,6 +108,6 @@ class _Watch:
 
     @property
     def _is_awaited(self) -> bool:
-        """Whether they fell, or were on the floor when last seen, and `down` is still to come."""
+        """Whether they fell or may have, or were last seen on the floor, and `down` is to come."""
         still = self._low >= self.past[-1].time
         return self._down_since is not None and still and "down" not in self._raised

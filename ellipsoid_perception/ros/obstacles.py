@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ellipsoid_perception.core.anatomy import feet
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import sphere_points
 from ellipsoid_perception.results import Ellipsoid, Person
@@ -32,13 +33,15 @@ def obstacle_points(person: Person, margin: float, horizon: float) -> Floats:
 
 
 def _loose(person: Person, margin: float) -> Floats:
-    """Points `margin` around those of the person's own that no segment holds."""
+    """Points `margin` around their feet, and those of their own points that no segment holds."""
     points = person.points
     for part in person.segments:
         radii = (points - part.center) @ part.rotation / part.semi_axes
         points = points[(radii * radii).sum(axis=1) > 1]
     points = downsample(points, max(margin, _SPACING))
-    around = (points[:, None] + margin * sphere_points(_AROUND_A_POINT)).reshape(-1, 3)
+    sphere, (centres, radius) = sphere_points(_AROUND_A_POINT), feet(person.joints)
+    spheres = points[:, None] + margin * sphere, centres[:, None] + (margin + radius) * sphere
+    around = np.concatenate(spheres).reshape(-1, 3)
     return around[person.distance_to(around) > margin - _SPACING / 2]
 
 

@@ -41,15 +41,26 @@ def body_gap(joints: Floats, variances: Floats, others: Floats, other_variances:
     return min(math.sqrt(max(min(gaps), 0.0)), heads)
 
 
-def group_readings(readings: Sequence[Reading]) -> list[Detection]:
+def group_readings(readings: Sequence[Reading], tracks: Sequence[Track] = ()) -> list[Detection]:
+    """Readings that are nearest to two of the known `tracks` stay apart, as in an embrace."""
+    standing = [track for track in tracks if track.id and track.posture == "standing"]
     detections: list[Detection] = []
     for reading in sorted(readings, key=lambda each: -each.score):
-        group = next((d for d in detections if any(_same_person(reading, r) for r in d)), None)
-        if group is None:
-            detections.append([reading])
+        for group in detections:
+            if any(_same_person(reading, other) for other in group) and (
+                len({_nearest(each, standing) for each in (reading, *group)} - {None}) < 2
+            ):
+                group.append(reading)
+                break
         else:
-            group.append(reading)
+            detections.append([reading])
     return detections
+
+
+def _nearest(reading: Reading, tracks: Sequence[Track]) -> Track | None:
+    """The track whose head is the nearest, if it is near."""
+    gaps = {track: math.dist(track.expected[HEAD], reading.joints[HEAD]) for track in tracks}
+    return min((t for t in tracks if gaps[t] < _SAME_PERSON), key=gaps.__getitem__, default=None)
 
 
 def _same_person(a: Reading, b: Reading) -> bool:

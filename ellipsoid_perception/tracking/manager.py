@@ -102,7 +102,7 @@ class TrackManager:
 
     def associate(self, found: Readings, config: Config) -> list[Candidate]:
         """Everyone who may have points in this frame."""
-        detections = group_readings(found.readings)
+        detections = group_readings(found.readings, self._live)
         matches = match(self._live, detections)
         candidates = []
         for track in self._live:

@@ -34,6 +34,11 @@ def test_a_reaching_arm_is_covered():
     assert person.distance_to(person.ellipsoids[1].center) == 0
 
 
+def test_the_distance_is_not_overstated_even_to_feet_that_the_floor_hides():
+    rows = body.distance(Effort(quick=True, settings={"refine_calibration": False}))
+    assert {row.met for row in rows} == {True}, "\n".join(map(str, rows))
+
+
 def test_hidden_legs_stay_under_the_body():
     screens = [box((x, x + 0.05), (-0.8, 0.8), (0, 1.0)) for x in (-0.75, 0.7)]
     (person,) = Studio().learn(*screens).hold(mannequin(), *screens, frames=20).people

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.events import alarms
 from ellipsoid_perception.events.alarms import AlarmMonitor
 from ellipsoid_perception.events.stance import Stance
 from test.studio import Studio, mannequin
@@ -80,6 +81,18 @@ def test_down_comes_for_someone_who_fell_and_is_hidden_unless_they_get_up_nearby
     assert types(FALL, end=40, id_at=lambda time: int(time < 6)) == ["fall", "down"]
     assert types(FALL, end=40, id_at=hidden) == ["fall", "down"]
     assert types([*FALL, (18, LYING), (20, STANDING)], end=40, id_at=hidden) == ["fall"]
+
+
+def test_down_needs_less_proof_than_a_fall_for_someone_who_goes_out_of_sight(monkeypatch):
+    def hidden(time):
+        return int(time < 4.5)
+
+    monkeypatch.setattr(alarms, "fall_probability", lambda features: 0.2)
+    assert types(FALL, end=40, id_at=hidden) == ["down"]
+    up_again = [*FALL, (8, LYING), (9, STANDING)]
+    assert types(up_again, end=40, id_at=lambda time: hidden(time) or int(time > 9)) == []
+    monkeypatch.setattr(alarms, "fall_probability", lambda features: 0.02)
+    assert types(FALL, end=40, id_at=hidden) == []
 
 
 def test_a_fallen_person_keeps_their_id_and_stays_tracked():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.scoring import Effort
 from ellipsoid_perception.simulation.solids import box, capsule, union
 from test.studio import HEAD_HEIGHT, Studio, head_of, mannequin
 
@@ -103,3 +104,8 @@ def test_a_raised_hand_is_no_second_person(studio, heading):
         assert ids(frame) == [1]
         assert head_of(*frame.people)[2] == pytest.approx(HEAD_HEIGHT * 1.75, abs=0.05)
     assert frame.people[0].points[:, 2].max() > 2.0
+
+
+def test_two_who_embrace_in_line_with_the_cameras_keep_their_ids():
+    steps = Effort(settings={"refine_calibration": False}).play("touching", 2)
+    assert {person.id for step in steps for person in step.frame.people} == {1, 2}
