@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 _DUE = 0.0, 1.5  # s after the landing, within which a fall is to be raised
 _UPRIGHT = 1.35  # m
 _FALSE_ALARM_COST = 4.0  # in misses
-_MEMBERS, _UNITS, _STEPS, _WEIGHT_DECAY = 6, 12, 500, 1e-3
+_MEMBERS, _UNITS, _STEPS, _WEIGHT_DECAY = 5, 20, 600, 3e-4
 
 
 def windows(trace: Trace, stride: int = 1, *, bare: bool = False) -> tuple[Floats, Floats]:
