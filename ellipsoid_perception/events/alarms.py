@@ -74,7 +74,7 @@ class _Watch:
         if stance.on_floor and self._down_since is None:
             self._down_since = stance.time
         clear = min(stance.pelvis, stance.neck) > _CLEAR_OF_FLOOR * min(stance.size, 1.0)
-        if stance.on_floor or not (clear or stance.seat):
+        if stance.on_floor or not (clear or 0 < stance.seat < stance.neck):
             self._low = stance.time
         elif gap > 2 * _RISEN:  # one look, after a long time out of sight, proves little
             self._low = stance.time - _RISEN / 2

@@ -58,7 +58,7 @@ def describe_descent(past: Sequence[Stance], time: float) -> Floats | None:
             np.ptp(top[-_RECENT:]),
             trunk[-1] - trunk[-_RECENT],
             math.hypot(x[-1] - x[-_RECENT], y[-1] - y[-_RECENT]),
-            min(hidden, 1.0),
+            hidden,
             *(is_hidden * _last_speed(times, each) for each in (tops, necks)),
             is_hidden * last.top,
             area[-1] / area.max(),

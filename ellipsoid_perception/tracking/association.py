@@ -15,7 +15,7 @@ Detection = list[Reading]
 """The readings of one person in one frame, the best first."""
 
 _SAME_PERSON = 0.24  # m between two bodies; people who embrace are farther apart
-_SAME_TRUNK = 0.17  # m between the middles of two trunks, at which one is inside the other
+_SAME_TRUNK = 0.17  # m between two trunks' middles or pelvises, at which one is in the other
 _SHARED_POINTS = 0.5  # of the smaller of two readings of one sensor
 _GATE, _GATE_GROWTH, _WIDEST_GATE = 0.35, 1.8, 3.0  # m, m/s while unseen, m
 _RESTING_GATE = 1.2  # m; whoever sits or lies does not turn up across the room in one frame
@@ -101,9 +101,9 @@ def coincide(track: Track, other: Track) -> bool:
     a, b = track.body, other.body
     if math.dist(a.joints[PELVIS].tolist(), b.joints[PELVIS].tolist()) > 1.0:
         return False
-    apart = a.joints - b.joints
+    neck, pelvis = (a.joints - b.joints)[[NECK, PELVIS]]
     return (
-        math.hypot(*(apart[NECK] + apart[PELVIS]) / 2) < _SAME_TRUNK
+        min(math.hypot(*(neck + pelvis) / 2), math.hypot(*pelvis)) < _SAME_TRUNK
         or body_gap(a.joints, a.errors**2, b.joints, b.errors**2) < _SAME_PERSON * 0.7
     )
 

@@ -17,9 +17,10 @@ from training.falls.traces import Trace
 
 logger = logging.getLogger(__name__)
 
-_DUE = 0.0, 1.5  # s after the landing, within which a fall is to be raised
+_DUE = 0.0, 1.8  # s after the landing, within which a fall is to be raised
 _UPRIGHT = 1.35  # m
-_FALSE_ALARM_COST = 4.0  # in misses
+# In misses. Out of sight, a burpee or a flop looks like a fall, and must not silence every one.
+_FALSE_ALARM_COST, _HIDDEN_COST = 4.0, 1.5
 _MEMBERS, _UNITS, _STEPS, _WEIGHT_DECAY = 5, 20, 600, 3e-4
 
 
@@ -61,11 +62,12 @@ def fit_falls(traces: Sequence[Trace], path: Path) -> None:
     rng, bags, truths, weights = np.random.default_rng(0), [], [], []
     for trace in traces:
         slow = max(round(rng.uniform(0.25, 1.25) / (trace.times[1] - trace.times[0])), 1)
-        variants = [(windows(trace), 1), (windows(trace, 2, bare=True), 0.25)]
-        variants.append((windows(trace, slow), 0.3))
+        cost = _HIDDEN_COST if trace.kind.endswith("hidden") else _FALSE_ALARM_COST
+        variants = [(windows(trace), 1, cost), (windows(trace, 2, bare=True), 0.25, cost)]
+        variants.append((windows(trace, slow), 0.3, cost))
         if trace.stances and trace.stances[0].top > _UPRIGHT:
-            variants.append((windows(screened(trace, rng.uniform(0.6, 1.0))), 0.4))
-        for (times, features), weight in variants:
+            variants.append((windows(screened(trace, rng.uniform(0.6, 1.0))), 0.4, _HIDDEN_COST))
+        for (times, features), weight, cost in variants:
             if trace.landing is not None:
                 features = features[
                     (times > trace.landing + _DUE[0]) & (times < trace.landing + _DUE[1])
@@ -73,7 +75,7 @@ def fit_falls(traces: Sequence[Trace], path: Path) -> None:
             if len(features):
                 bags.append(features)
                 truths.append(trace.landing is not None)
-                weights.append(weight * (1 if truths[-1] else _FALSE_ALARM_COST))
+                weights.append(weight * (1 if truths[-1] else cost))
     rows = np.concatenate(bags)
     mean, spread = rows.mean(axis=0), rows.std(axis=0) + 0.02
     hidden, biases, outputs, constant = _train((rows - mean) / spread, bags, truths, weights)
