@@ -55,7 +55,7 @@ def physical_falls(effort: Effort) -> list[Row]:
             cameras, rate = _SET_UPS[index % 4]
             maker, waits = FALLS[kinds[index // 4 % len(kinds)]], index % 8 in (0, 3, 5, 6)
             run = _run(effort, stock, maker, 1 if hidden else cameras, rate, waits, hidden=hidden)
-            after = [round(t - run.episode.take.landing, 2) for t in run.raised("fall")]
+            after = [round(float(t - run.episode.take.landing), 2) for t in run.raised("fall")]
             if len(after) == 1 and after[0] <= _DELAY:
                 delays += after
             else:
@@ -92,9 +92,10 @@ def lying_down(data: Path, effort: Effort) -> list[Row]:
         clip = read_clip(path)
         for cameras, rate in _SET_UPS:
             run = _run(effort, stock, lambda s, c=clip: captured(s.human(), c), cameras, rate, True)
-            name, people = f"{clip.name}, {run.name}", run.frames[-1][1].people
+            name, last = f"{clip.name}, {run.name}", run.frames[-1][1].people
+            first = next((frame.people[0].id for _, frame in run.frames if frame.people), None)
             alarms += [name] * bool(run.raised("fall"))
-            lost += [name] * ([(p.id, p.posture) for p in people] != [(1, "lying")])
+            lost += [name] * ([(p.id, p.posture) for p in last] != [(first, "lying")])
             silent += [name] * (len(run.raised("down")) != 1)
             total += 1
     return [
