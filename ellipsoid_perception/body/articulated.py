@@ -16,7 +16,14 @@ from ellipsoid_perception.body.constraints import (
     add_tree,
     add_votes,
 )
-from ellipsoid_perception.body.normal_equations import FIRST_SIZE, UNKNOWNS, add_residual, solve
+from ellipsoid_perception.body.normal_equations import (
+    FIRST_SIZE,
+    TERMS,
+    UNKNOWNS,
+    add_table,
+    solve,
+    write_residual,
+)
 from ellipsoid_perception.body.sample import OUTLIER_DENSITY, Sample
 from ellipsoid_perception.body.skeleton import (
     CENTRE,
@@ -30,9 +37,9 @@ from ellipsoid_perception.body.skeleton import (
     place_shells,
 )
 from ellipsoid_perception.core.anatomy import HEAD
-from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats, Ints
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
-from ellipsoid_perception.core.vectors import Vector, dot, get, minus, norm, plus, put, unit
+from ellipsoid_perception.core.vectors import Vector, dot, get, minus, norm, plus, unit
 from ellipsoid_perception.mixture.radial import log_normalizer
 
 _OUTLIER_WEIGHT = 0.03
@@ -43,6 +50,8 @@ _DAMPING = 0.1**-2  # per m²; keeps a joint that nothing holds in place
 _SHARPENING = 0.7  # of the blur, that is left after each step
 _SETTLING_STEPS = 3
 _ZERO = 0.0, 0.0, 0.0
+
+_Frame = tuple[Vector, Vector, Vector]  # a segment's axes, each divided by its radius
 
 
 class Priors(NamedTuple):
@@ -75,6 +84,16 @@ class Estimate(NamedTuple):
     system: Floats
 
 
+class _Work(NamedTuple):
+    """Room for one fit. `columns` (6, N) are the points and their views, as rows that vectorise."""
+
+    columns: Floats
+    memberships: Floats
+    totals: Floats
+    near: Ints
+    table: Floats
+
+
 @kernel
 def settle(joints: Floats, sizes: Floats, priors: Priors) -> tuple[Floats, Floats]:
     """The joints and sizes near these that agree best with the `priors` alone."""
@@ -103,14 +122,31 @@ def run_articulated_em(
     joints, sizes = joints.copy(), sizes.copy()
     system, step = np.empty((UNKNOWNS, UNKNOWNS + 1)), np.empty(UNKNOWNS)
     centres, radii = np.empty((SEGMENT_COUNT, 3)), np.empty((SEGMENT_COUNT, 3))
-    axes, support = np.empty((3 * SEGMENT_COUNT, 3)), np.empty(SEGMENT_COUNT + 1)
-    scratch, strays = np.empty((3, SEGMENT_COUNT)), np.empty(len(sample.points))
+    axes, sigmas = np.empty((3 * SEGMENT_COUNT, 3)), np.empty(SEGMENT_COUNT)
+    count, mass = len(sample.points), 1e-12
+    memberships, columns = np.empty((SEGMENT_COUNT + 1, count)), np.empty((6, count))
+    table = np.empty((TERMS, 2 * count))
+    work = _Work(columns, memberships, np.empty(count), np.empty(count, np.uintp), table)
+    for n in range(count):
+        mass += sample.weights[n]
+        for axis in range(3):
+            columns[axis, n], columns[3 + axis, n] = sample.points[n, axis], sample.views[n, axis]
     iterations, previous = 0, -math.inf
     while True:
         place_shells(joints, sizes, centres, axes, radii)
+        for k in range(SEGMENT_COUNT):
+            sigmas[k] = math.hypot(SHELLS[k, SIGMA], blur / radii[k, 1])
+        fit = _expect(sample, centres, axes, radii, sigmas, work) / mass
         _start(system, joints, sizes, priors)
-        fit = _expect(system, sample, joints, centres, axes, radii, blur, support, strays, scratch)
+        for k in range(SEGMENT_COUNT):
+            shell = get(centres, k), _frame(axes, radii, k), get(radii, k), sigmas[k]
+            _add_segment(system, sample, joints, *shell, k, work)
         if iterations == max_iterations or fit - previous < tolerance:
+            support = np.zeros(SEGMENT_COUNT + 1)
+            for k in range(SEGMENT_COUNT + 1):
+                for n in range(count):
+                    support[k] += sample.weights[n] * memberships[k, n] / mass
+            strays = memberships[SEGMENT_COUNT]
             return Estimate(joints, sizes, support, strays, fit, iterations, system)
         _maximise(system, joints, sizes, priors, step)
         iterations, previous, blur = iterations + 1, fit, blur * _SHARPENING
@@ -141,120 +177,108 @@ def _maximise(system: Floats, joints: Floats, sizes: Floats, priors: Priors, ste
 
 
 @inner_kernel
-def _whitened(vector: Vector, axes: Floats, k: int) -> Vector:
+def _frame(axes: Floats, radii: Floats, k: int) -> _Frame:
     return (
-        dot(vector, get(axes, 3 * k)),
-        dot(vector, get(axes, 3 * k + 1)),
-        dot(vector, get(axes, 3 * k + 2)),
+        plus(_ZERO, 1 / radii[k, 0], get(axes, 3 * k)),
+        plus(_ZERO, 1 / radii[k, 1], get(axes, 3 * k + 1)),
+        plus(_ZERO, 1 / radii[k, 2], get(axes, 3 * k + 2)),
     )
 
 
 @inner_kernel
+def _whitened(vector: Vector, frame: _Frame) -> Vector:
+    return dot(vector, frame[0]), dot(vector, frame[1]), dot(vector, frame[2])
+
+
+@inner_kernel
 def _expect(
+    sample: Sample, centres: Floats, axes: Floats, radii: Floats, sigmas: Floats, work: _Work
+) -> float:
+    """Write the memberships. Returns the sum of the points' weighted log-likelihoods."""
+    points, near, memberships, totals = work.columns, work.near, work.memberships, work.totals
+    for n in range(len(totals)):
+        totals[n] = _OUTLIER_WEIGHT * OUTLIER_DENSITY * sample.labels[n, SEGMENT_COUNT]
+        memberships[SEGMENT_COUNT, n] = totals[n]
+    for k in range(SEGMENT_COUNT):
+        centre, frame, densities = get(centres, k), _frame(axes, radii, k), memberships[k]
+        for n in range(len(totals)):  # With no branch in it, this loop vectorises.
+            u = _whitened(minus((points[0, n], points[1, n], points[2, n]), centre), frame)
+            toward = _whitened((points[3, n], points[4, n], points[5, n]), frame)
+            miss, facing = (norm(u) - 1) / sigmas[k], min(dot(u, toward), 0.0) / _BEHIND
+            square = miss * miss + facing * facing / (dot(toward, toward) + 1e-18)
+            densities[n] = square if miss < _FAR else -1.0
+        count = _select(densities, 0.0, near)
+        level = SHELLS[k, WEIGHT] * math.exp(log_normalizer(3, sigmas[k]))
+        level /= radii[k, 0] * radii[k, 1] * radii[k, 2]
+        for n in near[:count]:
+            densities[n] = level * sample.labels[n, k] * math.exp(-0.5 * densities[n])
+            totals[n] += densities[n]
+    for k in range(SEGMENT_COUNT + 1):
+        for n in range(len(totals)):
+            memberships[k, n] = max(memberships[k, n], 0.0) / totals[n]
+    log_likelihood = 0.0
+    for n in range(len(totals)):
+        log_likelihood += sample.weights[n] * math.log(totals[n])
+    return log_likelihood
+
+
+@inner_kernel
+def _select(values: Floats, least: float, indices: Ints) -> int:
+    """Write the `indices` of the `values` that are at `least` so much. Returns how many."""
+    count = 0
+    for n in range(len(values)):
+        indices[np.uintp(count)] = n
+        count += values[n] >= least
+    return count
+
+
+@inner_kernel
+def _add_segment(
     system: Floats,
     sample: Sample,
     joints: Floats,
-    centres: Floats,
-    axes: Floats,
-    radii: Floats,
-    blur: float,
-    support: Floats,
-    strays: Floats,
-    scratch: Floats,
-) -> float:
-    """Add each point's terms by its memberships. Returns the mean log-likelihood.
-
-    The unit `axes` are divided by the `radii`, in place, so that they whiten.
-    """
-    sigmas, levels, densities = scratch[0], scratch[1], scratch[2]
-    for k in range(SEGMENT_COUNT):
-        sigmas[k] = math.hypot(SHELLS[k, SIGMA], blur / radii[k, 1])
-        volume = radii[k, 0] * radii[k, 1] * radii[k, 2]
-        levels[k] = SHELLS[k, WEIGHT] * math.exp(log_normalizer(3, sigmas[k])) / volume
-        support[k] = 0.0
-        for axis in range(3):
-            put(axes, 3 * k + axis, plus(_ZERO, 1 / radii[k, axis], get(axes, 3 * k + axis)))
-    support[SEGMENT_COUNT] = mass = log_likelihood = 0.0
-    for n in range(len(sample.points)):
-        point, view, weight = get(sample.points, n), get(sample.views, n), sample.weights[n]
-        total = outlier = _OUTLIER_WEIGHT * OUTLIER_DENSITY * sample.labels[n, SEGMENT_COUNT]
-        for k in range(SEGMENT_COUNT):
-            u = _whitened(minus(point, get(centres, k)), axes, k)
-            densities[k] = 0.0
-            if dot(u, u) < (1 + _FAR * sigmas[k]) ** 2:
-                miss, toward = (norm(u) - 1) / sigmas[k], _whitened(view, axes, k)
-                behind = min(dot(u, toward) / (norm(toward) + 1e-9), 0.0) / _BEHIND
-                shell = math.exp(-0.5 * (miss * miss + behind * behind))
-                densities[k] = levels[k] * sample.labels[n, k] * shell
-                total += densities[k]
-        mass, log_likelihood = mass + weight, log_likelihood + weight * math.log(total)
-        strays[n] = outlier / total
-        support[SEGMENT_COUNT] += weight * strays[n]
-        for k in range(SEGMENT_COUNT):
-            support[k] += weight * densities[k] / total
-            if densities[k] > _NEGLIGIBLE * total:
-                u = _whitened(minus(point, get(centres, k)), axes, k)
-                _add_point(
-                    system,
-                    joints,
-                    axes,
-                    radii,
-                    k,
-                    u,
-                    view,
-                    sigmas[k],
-                    weight * densities[k] / total,
-                )
-    for k in range(SEGMENT_COUNT + 1):
-        support[k] /= mass + 1e-12
-    return log_likelihood / (mass + 1e-12)
-
-
-@inner_kernel
-def _add_point(
-    system: Floats,
-    joints: Floats,
-    axes: Floats,
-    radii: Floats,
-    k: int,
-    u: Vector,
-    view: Vector,
+    centre: Vector,
+    frame: _Frame,
+    radii: Vector,
     sigma: float,
-    weight: float,
+    k: int,
+    work: _Work,
 ) -> None:
-    """The terms of a point at `u`, in radii of segment `k`.
+    """The terms of the points of segment `k`, each by its membership.
 
-    The shell there moves with the two ends of its bone, and on the trunk also with the turn of the
-    shoulders or the hips.
+    The shell at a point moves with the two ends of its bone, and on the trunk also with the turn
+    of the shoulders or the hips.
     """
     movers = SHELL_JOINTS[k, 0], SHELL_JOINTS[k, 1], SHELL_JOINTS[k, 2], SHELL_JOINTS[k, 3]
-    girth = SHELL_JOINTS[k, 4]
-    along = 1.0 if k == HEAD else SHELLS[k, CENTRE] + min(max(u[2], -1.0), 1.0) * SHELLS[k, LONG]
-    radius, outward = norm(u), unit(u)
-    turn = 0.0
+    turning, mass, table, count = 0.0, 0.0, work.table, 0
     if 0 < k < 3:  # Only so far as the section is not round does a turn move its surface.
         width = norm(minus(get(joints, movers[2]), get(joints, movers[3])))
-        turn = u[1] * (radii[k, 1] - radii[k, 0] ** 2 / radii[k, 1]) / max(width, 0.1)
-    shares = 1 - along, along, 0.0, 0.0
-    direction = _unwhitened(outward, axes, k)
-    by_girth = -radius * (1.0 if k == HEAD else 1 - outward[2] ** 2)
-    if turn != 0.0:
-        forward = dot(direction, get(axes, 3 * k)) * radii[k, 0] / (norm(direction) + 1e-9)
-        shares = 1 - along, along, turn * abs(forward), -turn * abs(forward)
-    add_residual(system, radius - 1, weight / sigma**2, direction, movers, shares, girth, by_girth)
+        turning = radii[0] * (radii[1] - radii[0] ** 2 / radii[1]) / max(width, 0.1)
+    for n in work.near[: _select(work.memberships[k], _NEGLIGIBLE, work.near)]:
+        weight = sample.weights[n] * work.memberships[k, n]
+        u, mass = _whitened(minus(get(sample.points, n), centre), frame), mass + weight
+        height = min(max(u[2], -1.0), 1.0)
+        along = 1.0 if k == HEAD else SHELLS[k, CENTRE] + height * SHELLS[k, LONG]
+        radius, outward = norm(u), unit(u)
+        direction = _unwhitened(outward, frame)
+        turn = turning * u[1] * abs(dot(direction, frame[0])) / (norm(direction) + 1e-9)
+        by_girth = -radius * (1.0 if k == HEAD else 1 - outward[2] ** 2)
+        shares = 1 - along, along, turn, -turn
+        write_residual(table, count, radius - 1, weight / sigma**2, direction, shares, by_girth)
+        count += 1
+        toward = _whitened(get(sample.views, n), frame)
+        if dot(u, toward) < 0:
+            toward = unit(toward)
+            behind, direction = dot(u, toward), _unwhitened(toward, frame)
+            shares = 1 - along, along, 0.0, 0.0
+            write_residual(table, count, behind, weight / _BEHIND**2, direction, shares, 0.0)
+            count += 1
+    add_table(system, table, count, movers, 4 if turning else 2, SHELL_JOINTS[k, 4])
     # The density's normalisation: a larger shell spreads thinner.
-    system[FIRST_SIZE + girth, UNKNOWNS] += weight * (3.0 if k == HEAD else 2.0)
-    toward = _whitened(view, axes, k)
-    if dot(u, toward) < 0:
-        toward, shares = unit(toward), (1 - along, along, 0.0, 0.0)
-        direction = _unwhitened(toward, axes, k)
-        add_residual(system, dot(u, toward), weight / _BEHIND**2, direction, movers, shares, 0, 0.0)
+    system[FIRST_SIZE + SHELL_JOINTS[k, 4], UNKNOWNS] += mass * (3.0 if k == HEAD else 2.0)
 
 
 @inner_kernel
-def _unwhitened(w: Vector, axes: Floats, k: int) -> Vector:
+def _unwhitened(w: Vector, frame: _Frame) -> Vector:
     """How `w` · u changes as the shell moves, for a point at u radii from its centre."""
-    total = _ZERO
-    for axis in range(3):
-        total = plus(total, -w[axis], get(axes, 3 * k + axis))
-    return total
+    return plus(plus(plus(_ZERO, -w[0], frame[0]), -w[1], frame[1]), -w[2], frame[2])

@@ -5,6 +5,8 @@
 
 import math
 
+import numpy as np
+
 from ellipsoid_perception.body.skeleton import JOINT_COUNT, SIZES
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.kernels import inner_kernel
@@ -12,6 +14,7 @@ from ellipsoid_perception.core.vectors import Vector
 
 FIRST_SIZE = 3 * JOINT_COUNT
 UNKNOWNS = FIRST_SIZE + len(SIZES)
+TERMS = 14  # of a residual: itself, its slope along a size, and those along four joints
 
 Joints = tuple[int, int, int, int]
 Shares = tuple[float, float, float, float]
@@ -48,6 +51,44 @@ def add_residual(
                         system[row, 3 * joints[b] + j] += slope * shares[b] * direction[j]
     system[last, last] += weight * by_size * by_size
     system[last, UNKNOWNS] += weight * by_size * residual
+
+
+@inner_kernel
+def write_residual(
+    table: Floats,
+    column: int,
+    residual: float,
+    weight: float,
+    direction: Vector,
+    shares: Shares,
+    by_size: float,
+) -> None:
+    """Write what `add_residual` takes to a `column` of a `table` (TERMS, N) for `add_table`."""
+    root, n = math.sqrt(weight), np.uintp(column)
+    table[0, n], table[1, n] = root * residual, root * by_size
+    for i in range(3):
+        slope = root * direction[i]
+        table[2 + i, n], table[5 + i, n] = shares[0] * slope, shares[1] * slope
+        table[8 + i, n], table[11 + i, n] = shares[2] * slope, shares[3] * slope
+
+
+@inner_kernel
+def add_table(
+    system: Floats, table: Floats, columns: int, joints: Joints, moving: int, size: int
+) -> None:
+    """Add many residuals of one `size` and the first few, `moving`, of the same `joints`."""
+    for a in range(1, 2 + 3 * moving):
+        row = FIRST_SIZE + size if a == 1 else 3 * joints[(a - 2) // 3] + (a - 2) % 3
+        for b in range(a + 1):
+            total = 0.0
+            for n in range(columns):
+                total += table[a, n] * table[b, n]
+            if b == 0:
+                system[row, UNKNOWNS] += total
+                continue
+            other = FIRST_SIZE + size if b == 1 else 3 * joints[(b - 2) // 3] + (b - 2) % 3
+            system[row, other] += total
+            system[other, row] += total * (a != b)
 
 
 @inner_kernel

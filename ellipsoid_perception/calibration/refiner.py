@@ -13,13 +13,16 @@ import sys
 import threading
 from collections.abc import Mapping
 from concurrent.futures import Future
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ellipsoid_perception.calibration.refinement import Refinement, refine_poses
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.scene.sensor import Sensor
+
+if TYPE_CHECKING:  # The child has no use for it, nor for the Numba that it would bring.
+    from ellipsoid_perception.scene.sensor import Sensor
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +32,7 @@ _TIMEOUT = 120.0  # s
 class PoseRefiner:
     """Refines the poses of `sensors` by ICP, beside the tracking. `status` says how that went."""
 
-    def __init__(self, sensors: Mapping[str, Sensor]) -> None:
+    def __init__(self, sensors: Mapping[str, "Sensor"]) -> None:
         self.status = "as given"
         self._sensors = sensors
         self._running: Future[Refinement] | None = None

@@ -85,10 +85,10 @@ class Detector:
         ]
         proposals.sort(key=lambda pair: pair[0].strength)
         readings: list[Reading] = []
-        refusals = 0
+        refusals, columns = 0, points.T.copy()
         while proposals and refusals < _MOST_REFUSALS and len(readings) < _MOST_READINGS:
             proposal, forward = proposals.pop()
-            gaps = np.abs(points - proposal.anchor.astype(np.float32)).max(axis=1)
+            gaps = np.abs(columns - proposal.anchor.astype(np.float32)[:, None]).max(axis=0)
             if (
                 not wanted[gaps < _BODY_RADIUS / 2].any()
                 or wanted[gaps < gaps.min() + 0.06].mean() < 0.5
@@ -148,7 +148,8 @@ class Detector:
         self, voxels: Voxels, source: int, points: Floats, wanted: Mask, elapsed: float
     ) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
         """For each camera: the points to draw, those to frame, its origin and its axes."""
-        framed, origin = points if wanted.all() else points[wanted], voxels.origins[source]
+        framed = points if wanted.all() else points.compress(wanted, axis=0)
+        origin = voxels.origins[source]
         if np.isfinite(origin[0]):
             rays = framed[:: len(framed) // 200 + 1] - origin
             forward = (rays / (np.linalg.norm(rays, axis=1, keepdims=True) + 1e-9)).sum(axis=0)

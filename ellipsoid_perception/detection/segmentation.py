@@ -105,21 +105,22 @@ def _gaps(points: Floats, joints: Floats, reach: float) -> tuple[Ints, Floats]:
     margin = reach + 0.2
     near, count = np.empty(len(points), np.int64), 0
     for i in range(len(points)):
-        near[count] = i
+        near[np.uintp(count)] = i
         inside = (low_x - margin < points[i, 0]) & (points[i, 0] < high_x + margin)
         count += inside & (low_y - margin < points[i, 1]) & (points[i, 1] < high_y + margin)
     columns, least = np.empty((3, count), np.float32), np.full(count, np.inf, np.float32)
     for n in range(count):
         for axis in range(3):
-            columns[axis, n] = points[near[n], axis]
+            columns[axis, n] = points[np.uintp(near[n]), axis]
     for k in range(len(_CAPSULES)):
         root, end = get(joints, int(_CAPSULES[k, 0])), get(joints, int(_CAPSULES[k, 1]))
         tip = plus(root, _CAPSULES[k, 2], minus(end, root))
         _lower_to_capsule(columns, root, tip, _CAPSULES[k, 3], least)
     kept = 0
     for n in range(count):
-        near[kept], least[kept] = near[n], least[n]
-        kept += least[n] < reach
+        gap = least[n]
+        near[np.uintp(kept)], least[np.uintp(kept)] = near[n], gap
+        kept += gap < reach
     return near[:kept], least[:kept]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ellipsoid_perception.core.anatomy import KNEES, NECK
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.kernels import kernel
+from ellipsoid_perception.core.vectors import Vector, as_vector, dot, get, minus, put
 
 CROP_SHAPE = (80, 64)  # rows and columns: room for an adult with both arms up or out
 CROP_PIXEL = 0.028  # m
@@ -42,9 +43,7 @@ class VirtualCamera:
 
     def local(self, points: Floats) -> Floats:
         """`points` (N, 3) in the camera's optical frame, as float32."""
-        return (points - self.origin.astype(points.dtype)).astype(np.float32) @ self.axes.T.astype(
-            np.float32
-        )
+        return _local(np.ascontiguousarray(points, np.float32), as_vector(self.origin), self.axes)
 
     def draw(self, local: Floats, voxel_size: float) -> tuple[Floats, np.ndarray]:
         """Each pixel's least depth, 0 for none, and which of the points `local` gave it, or -1."""
@@ -83,6 +82,16 @@ def crop_camera(anchor: Floats, forward: Floats, up: Floats) -> VirtualCamera:
     depths = 1e-3, CROP_BEFORE + CROP_BEHIND
     origin = anchor - CROP_BEFORE * axes[2]
     return VirtualCamera(origin, axes, 1 / CROP_PIXEL, CROP_SHAPE, centre, depths, True)
+
+
+@kernel
+def _local(points: Floats, origin: Vector, axes: Floats) -> Floats:
+    local = np.empty((len(points), 3), np.float32)
+    right, down, forward = get(axes, 0), get(axes, 1), get(axes, 2)
+    for i in range(len(points)):
+        ray = minus(get(points, i), origin)
+        put(local, i, (dot(ray, right), dot(ray, down), dot(ray, forward)))
+    return local
 
 
 @kernel

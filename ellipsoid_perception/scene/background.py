@@ -11,11 +11,12 @@ import numpy as np
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.sensors.projection import Projection, project_point
-from ellipsoid_perception.sensors.scan import count_valid, next_valid, smooth_point
+from ellipsoid_perception.sensors.scan import count_valid, is_valid, next_valid, smooth_point
 
 MIN_OBSERVATIONS = 3  # a bin with fewer returns has no surface; as many farther ones move it back
 _RUNS_ACROSS = 90  # the shortest run of foreground that counts, as a part of the image's side
 _THINNING_DEPTH = 2.4  # m at which that run is most of a voxel long, and one point stands for it
+_GLANCE, _SPECKS = 11, 3  # shortest runs between a glance's probes; how many may hit noise
 
 
 @inner_kernel
@@ -40,13 +41,18 @@ class DepthBackground:
         self._gate = _erode(self.limit, self.view.columns)
         self._recent = np.full((MIN_OBSERVATIONS, len(self.limit)), np.inf, np.float32)
 
-    def subtract(self, xyz: Floats, max_depth: float) -> tuple[Floats, int]:
+    def subtract(self, xyz: Floats, max_depth: float, *, glance: bool) -> tuple[Floats, int]:
         """Points of `xyz` (N, 3) before the background, and about how many of all are valid.
 
-        The points are the same whether a driver marks its invalid pixels or drops them.
+        The points are the same whether a driver marks its invalid pixels or drops them. A
+        `glance` stops at a few sparse probes if next to none is foreground.
         """
         if not self._shortest_run:
             self._adapt(count_valid(self.view, xyz, max_depth))
+        if glance:
+            stride = _GLANCE * self._shortest_run | 1
+            if valid := _count_background(self.view, self._gate, xyz, stride, max_depth):
+                return np.empty((0, 3), np.float32), valid
         return _subtract(self.view, self._gate, xyz, self._shortest_run, max_depth)
 
     def recede(self, xyz: Floats, max_depth: float) -> None:
@@ -65,15 +71,16 @@ class DepthBackground:
 def _draw(view: Projection, xyz: Floats, stride: int, max_depth: float, nearest: Floats) -> int:
     """Give each bin the least depth of every `stride`th valid point. Returns how many are valid."""
     nearest[:] = np.inf
-    valid, i = 0, next_valid(view, xyz, -1, max_depth)
-    while i < len(xyz):
-        depth, cell = project_point(view, xyz, i, max_depth)
-        if cell >= 0:
-            nearest[cell] = min(nearest[cell], depth)
-        for _ in range(stride):
-            i = next_valid(view, xyz, i, max_depth)
-        valid += stride
-    return valid
+    valid = due = 0
+    for i in range(len(xyz)):
+        if is_valid(view, xyz, i, max_depth):
+            if valid == due:
+                depth, cell = project_point(view, xyz, i, max_depth)
+                if cell >= 0:
+                    nearest[np.uintp(cell)] = min(nearest[np.uintp(cell)], depth)
+                due += stride
+            valid += 1
+    return due
 
 
 @kernel
@@ -103,6 +110,18 @@ def _front_depth(view: Projection, gate: Floats, xyz: Floats, i: int, max_depth:
     """The depth of point `i` if it is foreground; 0 if it is invalid, and -1 for background."""
     depth, cell = project_point(view, xyz, i, max_depth)
     return -1.0 if cell >= 0 and depth >= gate[np.uintp(cell)] else depth
+
+
+@kernel
+def _count_background(
+    view: Projection, gate: Floats, xyz: Floats, stride: int, max_depth: float
+) -> int:
+    """About how many points are background, by every `stride`th; 0 if there is foreground."""
+    background = foreground = 0
+    for i in range(0, len(xyz), stride):
+        depth = _front_depth(view, gate, xyz, i, max_depth)
+        background, foreground = background + (depth < 0), foreground + (depth > 0)
+    return background * stride if foreground <= _SPECKS else 0
 
 
 @kernel

@@ -1,6 +1,7 @@
 """From one sensor's raw cloud to the voxels that may be people."""
 
 import logging
+import math
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,7 @@ logger = logging.getLogger(__name__)
 SNAPSHOTS = 10  # clouds that a background is learned from, spread over `background_time`
 _RECEDE_PERIOD = 1.0  # s between looks for surfaces that have gone
 _FAST_PERIOD = 0.08  # s; a slower stream has time for each cloud, and may be unrelated files
+_EMPTY_NS = 12 * 10**7  # for which a glance will do, once a view has been found empty
 _GOLDEN = 0.618
 _MIN_POINTS = 50  # a sensor with fewer valid points is blind
 _SAMPLE_SIZE = 2000  # points that tell a cloud's kind and unit
@@ -70,6 +72,7 @@ class ForegroundExtractor:
         self._occupied = False  # whether anyone was shielded since the last snapshot
         self._elapsed = 0.0
         self._stamp_ns: int | None = None
+        self._empty_ns = -math.inf  # when a full look last found next to nothing
 
     def restore(self, background: DepthBackground | None) -> None:
         """Take a stored background. None stands for a sensor that is no single camera."""
@@ -104,7 +107,12 @@ class ForegroundExtractor:
             return Foreground(np.empty((0, 3), np.float32))
         if self.background is None or self.config.background == "none":
             return self.whole_scene(points, learn=self.learning)
-        found, valid = self.background.subtract(points, self.config.max_range)
+        glance = 0 < stamp_ns - self._empty_ns < _EMPTY_NS
+        found, valid = self.background.subtract(points, self.config.max_range, glance=glance)
+        if len(found) >= _MIN_POINTS:
+            self._empty_ns = -math.inf
+        elif not glance:
+            self._empty_ns = stamp_ns
         self.blind = valid < _MIN_POINTS
         if self.blind:
             _sample(points)  # a change of unit looks like blindness
@@ -137,7 +145,7 @@ class ForegroundExtractor:
     def scene_around(self, points: Floats, places: Floats) -> Floats:
         """Of the last `whole_scene`'s camera, only the voxels within reach of `places` (K, 3)."""
         assert self.view is not None
-        self.blind = len(_sample(points)) < _MIN_POINTS
+        self.blind = len(valid_points(points, len(points) // _SAMPLE_SIZE | 1)) < _MIN_POINTS
         near = points_near(self.view, points, self._stride, self.config.max_range, places, _REACH)
         return downsample(near, self.config.voxel_size)
 
@@ -200,8 +208,8 @@ class ForegroundExtractor:
 def _sample(points: Floats) -> Floats:
     """Valid points spread over the cloud, in its order. Refuses a cloud that is not in metres."""
     sample = points[:: (len(points) // _SAMPLE_SIZE) | 1]
-    size = np.abs(sample).max(axis=1)
-    sample = sample[(size > MIN_DEPTH) & (size < 1e6)]
+    size = np.abs(sample.T, order="C").max(axis=0)
+    sample = sample.compress((size > MIN_DEPTH) & (size < 1e6), axis=0)
     if len(sample) >= _MIN_POINTS:
         quartiles = np.sort(sample, axis=0)[[len(sample) // 4, 3 * len(sample) // 4]]
         spread = float(np.ptp(quartiles, axis=0).max())

@@ -23,9 +23,11 @@ _BODY = (
 def warm_up_frames() -> Iterator[tuple[dict[str, Floats | Foreground], int]]:
     """Clouds and stamps of a level camera before a wall: empty, then with a figure in view."""
     empty, occupied, figure = _clouds()
-    clouds: list[Floats | Foreground] = [*[empty] * SNAPSHOTS, *[occupied] * 7, figure]
+    clouds: list[Floats | Foreground] = [*[empty] * (SNAPSHOTS + 1), *[occupied] * 7, figure]
     for index, cloud in enumerate(clouds):
         yield {"warm_up": cloud}, index * _PERIOD_NS
+        if index == SNAPSHOTS:  # So soon after an empty frame, a glance is taken.
+            yield {"warm_up": cloud}, index * _PERIOD_NS + 1
 
 
 def warm_up_foregrounds() -> Iterator[tuple[dict[str, Foreground], int, dict[str, Floats]]]:

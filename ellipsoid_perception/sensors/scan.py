@@ -9,6 +9,7 @@ from ellipsoid_perception.sensors.cloud import CloudError
 from ellipsoid_perception.sensors.projection import MIN_DEPTH, Projection, project_point
 
 _MAX_COORDINATE = 5000.0  # m; keeps a stray point inside the voxel grid
+_DENSE_DEPTH = 3.5  # m, within which half of a thinned cloud's points fill every voxel
 _ONE, _NO_OFFSET = np.float32(1), (np.float32(0),) * 4  # a plain number would bring in float64
 
 
@@ -49,7 +50,7 @@ def valid_points(xyz: Floats, stride: int) -> Floats:
 
 
 @inner_kernel
-def _is_valid(view: Projection, xyz: Floats, i: int, max_depth: float) -> bool:
+def is_valid(view: Projection, xyz: Floats, i: int, max_depth: float) -> bool:
     return MIN_DEPTH < view.sign * xyz[np.uintp(i), view.axis] < max_depth
 
 
@@ -58,7 +59,7 @@ def count_valid(view: Projection, xyz: Floats, max_depth: float) -> int:
     """How many points have a depth in range."""
     count = 0
     for i in range(len(xyz)):
-        count += _is_valid(view, xyz, i, max_depth)
+        count += is_valid(view, xyz, i, max_depth)
     return count
 
 
@@ -66,7 +67,7 @@ def count_valid(view: Projection, xyz: Floats, max_depth: float) -> int:
 def next_valid(view: Projection, xyz: Floats, i: int, max_depth: float) -> int:
     """The first point after `i` with a depth in range; past the cloud's end if there is none."""
     i += 1
-    while i < len(xyz) and not _is_valid(view, xyz, i, max_depth):
+    while i < len(xyz) and not is_valid(view, xyz, i, max_depth):
         i += 1
     return i
 
@@ -137,7 +138,10 @@ def points_near(
         for k in range(len(places)):
             square = (x - places[k, 0]) ** 2 + (y - places[k, 1]) ** 2 + (z - places[k, 2]) ** 2
             least = square if square < least else least
-        if least < reach * reach and _is_valid(view, xyz, i, max_depth):
-            count += smooth_point(xyz, i, i - 1, i + 1, view.sign * xyz[i, view.axis], found, count)
-        i += stride * (3 if (reach + 0.2) ** 2 < least < np.inf else 1)
+        if least < reach * reach and is_valid(view, xyz, i, max_depth):
+            depth = view.sign * xyz[np.uintp(i), view.axis]
+            count += smooth_point(xyz, i, i - 1, i + 1, depth, found, count)
+            i += stride * (2 if depth < _DENSE_DEPTH else 1)
+        else:
+            i += stride * (3 if (reach + 0.2) ** 2 < least < np.inf else 1)
     return found[:count]

@@ -58,8 +58,10 @@ def group_readings(readings: Sequence[Reading], tracks: Sequence[Track] = ()) ->
 
 
 def _nearest(reading: Reading, tracks: Sequence[Track]) -> Track | None:
-    """The track whose head is the nearest, if it is near."""
-    gaps = {track: math.dist(track.expected[HEAD], reading.joints[HEAD]) for track in tracks}
+    """The track whose head and trunk are the nearest, if they are near."""
+    spine = [HEAD, NECK, PELVIS]
+    read = reading.joints[spine]
+    gaps = {t: np.linalg.norm(t.expected[spine] - read, axis=1).mean() for t in tracks}
     return min((t for t in tracks if gaps[t] < _SAME_PERSON), key=gaps.__getitem__, default=None)
 
 
@@ -75,6 +77,8 @@ def _same_person(a: Reading, b: Reading) -> bool:
 
 def match(tracks: Sequence[Track], detections: Sequence[Detection]) -> dict[Track, Detection]:
     """The assignment, within each track's gate, that moves the bodies least."""
+    if not tracks or not detections:
+        return {}
     costs = np.full((len(tracks), len(detections)), _NO_MATCH)
     for row, track in enumerate(tracks):
         for column, (best, *_) in enumerate(detections):

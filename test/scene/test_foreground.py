@@ -45,6 +45,23 @@ def test_the_foreground_is_the_person_and_an_empty_room_has_none():
     assert np.quantile(mannequin().distance_to(points), 0.98) < 0.05
 
 
+def test_an_empty_view_that_is_only_glanced_at_misses_no_one_who_appears():
+    watching, fresh = learned(), learned()
+    for frame in range(2):
+        assert len(found(watching, second=3 + frame / 30)) < 5
+    assert not watching.blind
+    assert np.array_equal(
+        found(watching, mannequin(), second=3 + 2 / 30), found(fresh, mannequin())
+    )
+
+
+def test_a_lens_that_is_covered_between_two_full_looks_is_blind_at_once():
+    extractor = learned()
+    found(extractor)
+    extractor.extract(np.full_like(west(), np.nan), 3 * SECOND + SECOND // 30)
+    assert extractor.blind
+
+
 @pytest.mark.parametrize(
     "layout",
     [
