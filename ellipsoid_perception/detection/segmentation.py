@@ -27,6 +27,7 @@ _CORE = 0.1  # m around a body within which every point is the person's
 # A connected cluster is a person's if it lies within so many metres of their body: where the room
 # is in view too, and where it has been subtracted.
 _NEAR_REACH, _FAR_REACH = 0.4, 0.75
+_ON_A_BODY = 0.05  # m from its capsules
 _MIN_TOUCH = 3  # points in the core that tie a cluster to a person
 _MAX_STRAY = 0.12  # a cluster with more of its points out of everyone's reach is not a person's
 _SIZEABLE_AREA = 0.05  # m²; about a forearm
@@ -49,11 +50,15 @@ _CAPSULES = np.array(
 
 @dataclass(frozen=True, eq=False)
 class BodyGate:
-    """Where someone's `joints` are expected, their `readings`, and whether they are `believed`."""
+    """Where someone's `joints` are expected, their `readings`, and whether they are `believed`.
+
+    Someone who has an id and stood there a moment ago is `settled`.
+    """
 
     joints: Floats
     readings: Sequence[Reading]
     believed: bool
+    settled: bool = False
 
 
 def segment_points(voxels: Voxels, clusters: Clusters, gates: Sequence[BodyGate]) -> list[Ints]:
@@ -65,18 +70,30 @@ def segment_points(voxels: Voxels, clusters: Clusters, gates: Sequence[BodyGate]
     gaps = np.full(len(voxels.points), np.inf, np.float32)
     owners = np.full(len(voxels.points), -1, np.int32)
     reach = _FAR_REACH if voxels.subtracted.all() else _NEAR_REACH
-    for index, gate in enumerate(gates):
-        near, own_gaps = _gaps(voxels.points, gate.joints, reach)
+    reached = [_gaps(voxels.points, gate.joints, reach) for gate in gates]
+    held = _holders(len(gaps), gates, reached)
+    for index, (gate, (near, own_gaps)) in enumerate(zip(gates, reached, strict=True)):
         if gate.readings:
             bias = np.zeros(len(gaps), np.float32)
             for reading in gate.readings:
                 bias[reading.indices] = reading.labels[:, :FIRST_SEGMENT] @ _NOT_THEIRS
             for reading in gate.readings:
-                bias[reading.own] = _THEIRS
+                holders = held.take(reading.own)
+                bias[reading.own] = _THEIRS * ((holders < 0) | (holders == index))
             own_gaps += bias.take(near)
         _take_nearer(gaps, owners, near, own_gaps, _DOUBTED * (not gate.believed), index)
     _settle(clusters.labels, clusters.count, gaps, owners, len(gates))
     return [np.flatnonzero(owners == index) for index in range(len(gates))]
+
+
+def _holders(count: int, gates: Sequence[BodyGate], reached: Sequence[tuple[Ints, Floats]]) -> Ints:
+    """For each voxel, the settled body that it lies on, or -1. No label takes it from there."""
+    gaps, holders = np.full(count, _ON_A_BODY, np.float32), np.full(count, -1, np.int32)
+    if any(gate.readings for gate in gates) and sum(gate.settled for gate in gates) > 1:
+        for index, gate in enumerate(gates):
+            if gate.settled:
+                _take_nearer(gaps, holders, *reached[index], 0.0, index)
+    return holders
 
 
 def find_unexplained(voxels: Voxels, bodies: Sequence[Floats]) -> Mask:

@@ -113,9 +113,9 @@ class TrackManager:
             fresh, believed = track.unseen <= FRESH_POSE, _is_believed(track, config)
             if readings or fresh or (track.rests and believed and score is not None):
                 joints = readings[0].joints if readings and not fresh else track.expected
-                candidates.append(
-                    Candidate(track, readings, score, BodyGate(joints, readings, believed))
-                )
+                settled = fresh and believed and bool(track.id) and not track.rests
+                gate = BodyGate(joints, readings, believed, settled)
+                candidates.append(Candidate(track, readings, score, gate))
         for detection in detections:
             best, is_new = detection[0], any(reading.strength for reading in detection)
             if is_new and not any(detection is matched for matched in matches.values()):

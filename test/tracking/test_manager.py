@@ -106,6 +106,7 @@ def test_a_raised_hand_is_no_second_person(studio, heading):
     assert frame.people[0].points[:, 2].max() > 2.0
 
 
-def test_two_who_embrace_in_line_with_the_cameras_keep_their_ids():
-    steps = Effort(settings={"refine_calibration": False}).play("touching", 2)
+@pytest.mark.parametrize("seed", [2, 26])
+def test_two_who_embrace_in_line_with_the_cameras_keep_their_ids(seed):
+    steps = Effort(settings={"refine_calibration": False}).play("touching", seed)
     assert {person.id for step in steps for person in step.frame.people} == {1, 2}
