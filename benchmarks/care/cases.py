@@ -26,7 +26,7 @@ _DELAY = 2.0  # s from the landing
 _SLOW_PERIOD = 0.5  # s between frames, while someone lies and waits for `down`
 # Each row's kinds of fall, whether they end out of sight, how many, and the share to be caught.
 _GROUPS = {
-    "from standing or walking": (("standing", "walking"), False, 72, 0.97),
+    "from standing or walking": (("standing", "walking", "crumple"), False, 72, 0.97),
     "from a chair or a wheelchair": (("chair", "wheelchair"), False, 40, 0.9),
     "from a bed": (("bed",), False, 40, 0.9),
     "slowly, down a wall": (("slump",), False, 20, None),

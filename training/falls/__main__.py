@@ -30,7 +30,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training.falls", description=__doc__)
     add = parser.add_argument
     add("--folder", type=Path, default=Path("out/falls"), help="for the tracked episodes")
-    add("--episodes", type=int, default=2400, help="about a second each (default: %(default)s)")
+    add("--episodes", type=int, default=2680, help="about a second each (default: %(default)s)")
     add("--motion", type=Path, metavar="FOLDER", help="motion capture clips with no fall in them")
     add("--keep", action="store_true", help="leave the model in --folder, not in the package")
     args = parser.parse_args()

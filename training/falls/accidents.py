@@ -59,6 +59,28 @@ def from_walking(stock: Stock) -> Take:
     return lead.then(doll.run(act, _LONGEST, _REST))
 
 
+def crumple(stock: Stock) -> Take:
+    """The knees bend slowly, then give way, and the body topples into a heap."""
+    rng, angles = stock.rng, _plain(stock.rng, "standing")
+    lead, doll = _held(stock, Key(_LEAD, angles), [])
+    pace, lowest = rng.uniform(0.3, 0.9), lead.path[-1, 2] * rng.uniform(0.5, 0.75)
+    way, strength, curled = _any_way(rng), rng.uniform(0.15, 0.45), _plain(rng, "sitting")
+    doll.tense(legs=rng.uniform(0.03, 0.12), trunk=rng.uniform(0.05, 0.5), arms=0.02)
+    doll.aim(curled)
+    bearing = True
+
+    def act(time: float) -> None:
+        nonlocal bearing
+        bearing &= bool(doll.position[2] > lowest)
+        if bearing:
+            borne = 0.7 - 1.8 * (doll.velocity[2] + pace * min(time / 0.5, 1))
+            doll.push("chest", (0, 0, np.clip(borne, 0, 0.95)))
+        elif doll.position[2] > 0.3 * lowest and time < 2.5:
+            doll.push("chest", strength * way)
+
+    return lead.then(doll.run(act, _LONGEST, _REST))
+
+
 def from_chair(stock: Stock) -> Take:
     return _from_seat(stock, furniture.chair)
 

@@ -23,6 +23,7 @@ Maker = Callable[[Stock], Take]
 FALLS: dict[str, Maker] = {
     "standing": accidents.from_standing,
     "walking": accidents.from_walking,
+    "crumple": accidents.crumple,
     "chair": accidents.from_chair,
     "wheelchair": accidents.from_wheelchair,
     "bed": accidents.from_bed,

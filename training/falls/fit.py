@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 
 _DUE = 0.0, 1.8  # s after the landing, within which a fall is to be raised
 _UPRIGHT = 1.35  # m
+_LIFTS = -0.04, 0.12  # m
 # In misses. Out of sight, a burpee or a flop looks like a fall, and must not silence every one.
 _FALSE_ALARM_COST, _HIDDEN_COST = 4.0, 1.5
 _MEMBERS, _UNITS, _STEPS, _WEIGHT_DECAY = 5, 20, 600, 3e-4
@@ -57,10 +58,24 @@ def screened(trace: Trace, height: float) -> Trace:
     return trace._replace(stances=shown)
 
 
+def lifted(trace: Trace, height: float) -> Trace:
+    """The `trace` of someone who ends up higher: stout, in thick clothes, or on a mat."""
+    stances = [
+        stance._replace(
+            **{
+                name: (level := getattr(stance, name)) + height * max(1 - level, 0)
+                for name in ("top", "middle", "neck", "pelvis")
+            }
+        )
+        for stance in trace.stances
+    ]
+    return trace._replace(stances=stances)
+
+
 def fit_falls(traces: Sequence[Trace], path: Path) -> None:
     """Write a network by which some window of each fall is one, and no window of the rest is."""
     rng, bags, truths, weights = np.random.default_rng(0), [], [], []
-    for trace in traces:
+    for trace in (lifted(each, rng.uniform(*_LIFTS)) for each in traces):
         slow = max(round(rng.uniform(0.25, 1.25) / (trace.times[1] - trace.times[0])), 1)
         cost = _HIDDEN_COST if trace.kind.endswith("hidden") else _FALSE_ALARM_COST
         variants = [(windows(trace), 1, cost), (windows(trace, 2, bare=True), 0.25, cost)]

@@ -12,14 +12,18 @@ from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.events.alarms import AlarmMonitor
 from ellipsoid_perception.events.stance import Stance
 from ellipsoid_perception.results import Event
+from ellipsoid_perception.simulation import make_scene
 from ellipsoid_perception.simulation.meshes.motion import Clip
 from ellipsoid_perception.tracker import PeopleTracker
 from training.falls.episodes import ACTIVITIES, FALLS, SETTINGS, stage
 from training.rooms import Stock
 
+_SCRIPTED = "fall", "lookalike"  # the simulator's scenes, so that the model knows not only MuJoCo
 _KINDS = {
-    **{"standing": 5, "walking": 4, "chair": 4, "wheelchair": 2, "bed": 6, "slump": 5},
+    **{"standing": 5, "walking": 4, "crumple": 3, "slump": 5},
+    **{"chair": 4, "wheelchair": 2, "bed": 6},
     **{"lying down": 9, "sitting on the floor": 4, "stooping": 4, "exercise": 4},
+    **dict.fromkeys(_SCRIPTED, 2),
     **{"sitting down": 1.5, "going to bed": 3, "flopping": 3, "captured": 4},
 }
 _RATES = {5: 0.1, 10: 0.55, 15: 0.25, 30: 0.1}  # Hz
@@ -64,6 +68,8 @@ def record(stock: Stock) -> Trace:
     rng, shares = stock.rng, np.array(list(_KINDS.values()))
     shares[-1] *= bool(stock.clips)
     kind = str(rng.choice(list(_KINDS), p=shares / shares.sum()))
+    if kind in _SCRIPTED:
+        return _scripted(rng, kind)
     hidden = rng.random() < 0.2 and kind not in ("captured", "sitting down")
     cameras = 1 if hidden or rng.random() < 0.7 else 2
     episode = stage(stock, (FALLS | ACTIVITIES)[kind], cameras, hidden=hidden)
@@ -77,3 +83,19 @@ def record(stock: Stock) -> Trace:
         stances += [s for s in recorder.seen if math.dist((s.x, s.y), place) < _THEIRS][:1]
     label = f"{kind}, hidden" if hidden else kind
     return Trace(label, times, stances, None if landing is None else landing + offset)
+
+
+def _scripted(rng: np.random.Generator, kind: str) -> Trace:
+    """A scene with a seed that no test or benchmark has."""
+    seed, cameras, dressed = rng.integers((10**6, 1, 0), (10**9, 3, 2)).tolist()
+    scene = make_scene(kind, seed, rig=cameras, resolution=(320, 240), realistic=bool(dressed))
+    tracker, recorder, times, stances = PeopleTracker(config=SETTINGS), _Recorder(), [], []
+    landing = None
+    for time in scene.times(rng.choice(list(_RATES), p=list(_RATES.values()))):
+        tracker.update(scene.render(time), round(time * 1e9), scene.poses)
+        tracker._alarms = recorder
+        times.append(tracker._time)
+        stances += recorder.seen[:1]
+        if kind == "fall" and any(truth.posture == "lying" for truth in scene.truth(time)):
+            landing = landing or times[-2]
+    return Trace(kind, times, stances, landing)
