@@ -31,6 +31,8 @@ _UP = np.array([0.0, 0.0, 1.0])
 _SQUARE, _OVERLAP, _STAND_OFF = 5.0, 0.7, 5.5  # m
 _SEARCH_PITCH, _CROP_PITCH = math.radians(35), math.radians(20)
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+# A doubtful newcomer is read from so many more sides, and as many of the best readings count.
+_MORE_SIDES = 3
 _BODY_RADIUS = 0.4  # m
 
 
@@ -130,7 +132,12 @@ class Detector:
             first = next((reading for reading in turned if reading.score > _SURE), first)
         second = self._read(voxels, source, first.anchor, body_axis(first.joints))
         best = second if second.score > first.score - 2 else first
-        best = replace(best, score=(first.score + second.score) / 2, strength=proposal.strength)
+        scores = [first.score, second.score]
+        if np.isnan(voxels.origins[source, 0]) and PLAUSIBLE < np.mean(scores) < 2 * _SURE:
+            for _ in range(_MORE_SIDES):
+                scores.append(self._read(voxels, source, best.anchor, body_axis(best.joints)).score)
+            scores = sorted(scores)[-_MORE_SIDES:]  # Some sides may be blocked.
+        best = replace(best, score=float(np.mean(scores)), strength=proposal.strength)
         return best if is_plausible(best, voxels) else None
 
     def _read(
