@@ -21,8 +21,8 @@ _DUE = 0.0, 1.8  # s after the landing, within which a fall is to be raised
 _UPRIGHT = 1.35  # m
 _LIFTS = -0.04, 0.12  # m
 # In misses. Out of sight, a burpee or a flop looks like a fall, and must not silence every one.
-_FALSE_ALARM_COST, _HIDDEN_COST = 4.0, 1.5
-_MEMBERS, _UNITS, _STEPS, _WEIGHT_DECAY = 5, 20, 600, 3e-4
+_FALSE_ALARM_COST, _HIDDEN_COST = 12.0, 1.5
+_MEMBERS, _UNITS, _STEPS, _WEIGHT_DECAY = 5, 20, 600, 6e-4
 
 
 def windows(trace: Trace, stride: int = 1, *, bare: bool = False) -> tuple[Floats, Floats]:
