@@ -18,7 +18,7 @@ JUDGING_PERIOD = 0.09  # s
 _RISEN = 1.0  # s for which someone must be seen off the floor to have left it
 _CLEAR_OF_FLOOR = 0.42  # m, of an adult's pelvis and neck
 # Of `fall_threshold`. Whoever stoops out of sight soon comes back, so `down` needs less proof.
-_SUSPECTED = 0.2
+_SUSPECTED = 0.1
 _SAME_PLACE = 1.5  # m from where someone was lost, within which a new id is theirs
 _SAME_BODY = 0.6  # m, within which two ids on the floor, seen in turn, are of one person
 
