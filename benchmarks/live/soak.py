@@ -156,7 +156,7 @@ class Soak:
 
     def _note_failures(self, report: DiagnosticArray) -> None:
         values = {pair.key: pair.value for pair in report.status[0].values}
-        self.failed_frames = values["failed_frames"]
+        self.failed_frames = values.get("failed_frames", "unknown")  # not while it starts
 
 
 def main() -> None:
