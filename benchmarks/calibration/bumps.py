@@ -9,7 +9,7 @@ from benchmarks.calibration.rigs import RIGS
 from benchmarks.real_data import START_NS
 from benchmarks.table import Row, fault_row, limit_row
 from ellipsoid_perception.calibration.file import Calibration
-from ellipsoid_perception.scene.bump import BumpMonitor
+from ellipsoid_perception.scene.health.bump import BumpMonitor
 from ellipsoid_perception.sensors.scan import as_xyz
 from ellipsoid_perception.simulation import make_scene
 from ellipsoid_perception.simulation.actor import Actor

@@ -22,10 +22,10 @@ from ellipsoid_perception.scene.background_file import (
 )
 from ellipsoid_perception.scene.floor import Floor, floor_candidates
 from ellipsoid_perception.scene.footing import floor_by_body, may_lie_on, stands_on
+from ellipsoid_perception.scene.health.setup_check import STATED_FLOOR
+from ellipsoid_perception.scene.health.setup_monitor import SetupMonitor
 from ellipsoid_perception.scene.room import RoomModel
 from ellipsoid_perception.scene.sensor import Sensor
-from ellipsoid_perception.scene.setup_check import STATED_FLOOR
-from ellipsoid_perception.scene.setup_monitor import SetupMonitor
 from ellipsoid_perception.sensors.cloud import Foreground
 from ellipsoid_perception.sensors.synchronisation import MAX_SENSORS
 

@@ -9,8 +9,8 @@ from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.scene.background import DepthBackground
-from ellipsoid_perception.scene.bump import BumpMonitor
 from ellipsoid_perception.scene.foreground import ForegroundExtractor
+from ellipsoid_perception.scene.health.bump import BumpMonitor
 from ellipsoid_perception.sensors.cloud import Foreground
 from ellipsoid_perception.sensors.scan import as_xyz, valid_points
 from ellipsoid_perception.sensors.voxels import overlap

@@ -7,8 +7,8 @@ import pytest
 
 from ellipsoid_perception.core.geometry import make_pose, rotation_from_quaternion
 from ellipsoid_perception.scene.floor import find_surfaces
-from ellipsoid_perception.scene.placed_scene import PlacedScene
-from ellipsoid_perception.scene.setup_check import check_setup, describe_tilt
+from ellipsoid_perception.scene.health.placed_scene import PlacedScene
+from ellipsoid_perception.scene.health.setup_check import check_setup, describe_tilt
 from ellipsoid_perception.simulation.rigs import look_at
 from test.scene.setups import MISTAKES, OPTICAL, moved, shiny_view
 from test.studio import mannequin, view

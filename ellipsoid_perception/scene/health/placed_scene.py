@@ -9,7 +9,7 @@ import numpy as np
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.scene.floor import PARALLEL, Floor, Plane, Surfaces
-from ellipsoid_perception.scene.pose_mistakes import Correction, corrections
+from ellipsoid_perception.scene.health.pose_mistakes import Correction, corrections
 
 SAME_HEIGHT = 0.2  # m between two sightings of one floor
 LARGER_THAN_FURNITURE = 4.0  # m²; a smaller level plane may be a table or a bed

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ellipsoid_perception.scene.floor import FURNITURE_HEIGHT, PARALLEL, Floor, plausibility
-from ellipsoid_perception.scene.placed_scene import (
+from ellipsoid_perception.scene.health.placed_scene import (
     LARGE_PLANE,
     LARGER_THAN_FURNITURE,
     SAME_HEIGHT,
     PlacedScene,
 )
-from ellipsoid_perception.scene.pose_mistakes import Correction
+from ellipsoid_perception.scene.health.pose_mistakes import Correction
 
 _X, _Y, _Z = np.eye(3)
 _OTHER_AXES = {"y": _Y, "-y": -_Y, "-z": -_Z, "x": _X, "-x": -_X}

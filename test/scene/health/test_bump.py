@@ -6,7 +6,7 @@ import pytest
 from benchmarks.calibration.bumps import close_visit
 from benchmarks.real_data import corridor
 from ellipsoid_perception.core.geometry import motion_from_twist, transform_points
-from ellipsoid_perception.scene.bump import BumpMonitor
+from ellipsoid_perception.scene.health.bump import BumpMonitor
 from ellipsoid_perception.simulation import make_scene
 from test.calibration.rigs import FIRST, SECOND
 
