@@ -10,10 +10,11 @@ import logging
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Mapping
 from concurrent.futures import Future
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -91,20 +92,9 @@ def start_refinement(
 
     def run() -> None:
         try:
-            child = subprocess.run(
-                [sys.executable, "-m", __name__],
-                input=request.getvalue(),
-                capture_output=True,
-                timeout=_TIMEOUT,
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"},
-                check=False,
-            )
-            if child.returncode:
-                cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-                raise OSError(cause or f"exit code {child.returncode}")
-            refined, accepted, reason = json.loads(child.stdout.splitlines()[-1])
+            refined, accepted, reason = json.loads(_ask_child(request.getvalue()))
             result = Refinement({n: np.array(p) for n, p in refined.items()}, accepted, reason)
-        except (OSError, subprocess.TimeoutExpired) as error:
+        except Exception as error:  # Whatever went wrong, a replay waits for this future.
             result = Refinement(dict(poses), False, f"ICP could not run ({error}): the poses stand")
         future.set_result(result)
 
@@ -112,7 +102,35 @@ def start_refinement(
     return future
 
 
-def _serve() -> None:
+def _ask_child(request: bytes) -> bytes:
+    """The child's answer. It has a file of its own, since any library may print."""
+    with _memory_file("answer") as answer, _memory_file("errors") as errors:
+        child = subprocess.run(
+            [sys.executable, "-m", __name__, str(answer.fileno())],
+            input=request,
+            stdout=subprocess.DEVNULL,
+            stderr=errors,
+            pass_fds=[answer.fileno()],
+            timeout=_TIMEOUT,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"},
+            check=False,
+        )
+        answer.seek(0)
+        errors.seek(0)
+        if text := answer.read():
+            return text
+        cause = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+        raise OSError(cause or f"exit code {child.returncode}")
+
+
+def _memory_file(name: str) -> IO[bytes]:
+    """Unlike a pipe, it neither fills up nor waits for a grandchild that holds it open."""
+    if hasattr(os, "memfd_create"):
+        return os.fdopen(os.memfd_create(name), "w+b")
+    return tempfile.TemporaryFile()
+
+
+def _serve(answer_fd: int) -> None:
     os.nice(10)
     with np.load(io.BytesIO(sys.stdin.buffer.read()), allow_pickle=False) as archive:
         listed, *arrays = (archive[f"arr_{i}"] for i in range(len(archive.files)))
@@ -120,8 +138,9 @@ def _serve() -> None:
     scenes = dict(zip(names, arrays[: len(names)], strict=True))
     result = refine_poses(scenes, dict(zip(names, arrays[len(names) :], strict=True)))
     refined = {name: pose.tolist() for name, pose in result.poses.items()}
-    print("\n" + json.dumps([refined, bool(result.accepted), result.reason]))
+    with os.fdopen(answer_fd, "w") as answer:
+        json.dump([refined, bool(result.accepted), result.reason], answer)
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(int(sys.argv[1]))
