@@ -2,13 +2,14 @@
 
 import codecs
 import errno
+import fcntl
 import logging
 import os
 import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -33,6 +34,7 @@ _BYTE_ORDER_MARKS = (
 _WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(0x80, 0x100)}
 # A line with such a byte, other than an unbreakable space, before any comment.
 _GUESSED_LETTER = re.compile(r"^[^#\n]*[\udc80-\udc9f\udca1-\udcff].*", re.MULTILINE)
+_PARTIAL = re.compile(r"\..+\.[0-9a-f]{8}\.partial")
 
 
 class FileError(InputError):
@@ -178,7 +180,8 @@ def write_errors(path: str | Path) -> Iterator[None]:
 def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
     """A binary file that replaces `path` once it is whole. After any failure `path` is as before.
 
-    A link is followed and permissions are kept. A device or pipe is written in place.
+    A link is followed and permissions are kept. A device or pipe is written in place. The
+    partial files that killed writers have left in the folder are removed.
     """
     with write_errors(path):
         if Path(path).exists() and not Path(path).is_file():
@@ -186,17 +189,39 @@ def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
                 yield file
             return
         target = Path(path).resolve()
-        partial = target.with_name(f".{target.name[:64]}.{secrets.token_hex(4)}.partial")
-        try:
-            with partial.open("xb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
+        _remove_abandoned(target.parent)
+        with _partial_file(target) as (partial, file):
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, partial)
             partial.replace(target)
+
+
+@contextmanager
+def _partial_file(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    """A new file beside `target`. Its lock, which ends with the process, says that it is in use."""
+    while True:
+        partial = target.with_name(f".{target.name[:64]}.{secrets.token_hex(4)}.partial")
+        try:
+            with partial.open("xb") as file:
+                with suppress(OSError):  # Where nothing can be locked, nothing is removed either.
+                    fcntl.flock(file, fcntl.LOCK_EX)
+                if partial.exists():  # Another writer may have removed it before it was locked.
+                    yield partial, file
+                    return
         finally:
             partial.unlink(missing_ok=True)
+
+
+def _remove_abandoned(folder: Path) -> None:
+    for path in folder.glob(".*.partial"):
+        with suppress(OSError):
+            if _PARTIAL.fullmatch(path.name) and path.is_file():
+                with path.open("r+b") as file:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    path.unlink()
 
 
 def refuse_overwrite(output: str | Path, inputs: Iterable[str | Path | None]) -> None:

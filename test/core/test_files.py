@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -128,3 +130,21 @@ def test_an_input_is_not_overwritten_under_any_name(tmp_path, name):
 
 def test_a_name_cannot_forge_a_line_or_steer_the_terminal():
     assert printable("caméra\n\x1b[2J") == r"caméra\n\x1b[2J"
+
+
+def test_what_killed_writers_left_is_removed_and_a_live_writers_file_is_not(tmp_path):
+    program = (
+        "import os, sys; from ellipsoid_perception.core.files import atomic_write\n"
+        "with atomic_write(sys.argv[1]): os.kill(os.getpid(), 9)"
+    )
+    (tmp_path / ".notes.partial").touch()
+    subprocess.run([sys.executable, "-c", program, tmp_path / "killed"], check=False)
+    assert len(list(tmp_path.iterdir())) == 2
+    with atomic_write(tmp_path / "a") as slow:
+        with atomic_write(tmp_path / "a") as quick:
+            quick.write(b"quick")
+        slow.write(b"slow")
+    assert {f.name: f.read_text() for f in tmp_path.iterdir()} == {
+        "a": "slow",
+        ".notes.partial": "",
+    }
