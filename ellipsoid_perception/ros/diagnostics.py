@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from ellipsoid_perception.core.files import printable
 from ellipsoid_perception.ros.running import steady_ns, steady_timer
-from ellipsoid_perception.status import Status
+from ellipsoid_perception.status import ERROR, WARN, Level, Status
 
 logger = logging.getLogger(__name__)
 
@@ -37,6 +37,20 @@ class Faults:
     def __init__(self) -> None:
         self.failures = 0
         self._logged_ns: dict[str, int] = {}
+        self._error, self._failed_ns, self._failing = "", 0, False
+
+    @property
+    def verdict(self) -> tuple[Level, str] | None:
+        """An error until a frame gets through again, and then a warning for a while."""
+        if self._failing:
+            return ERROR, f"failing: frames are lost to {self._error}: report it, with the log"
+        if self.failures and steady_ns() - self._failed_ns < _THROTTLE_NS:
+            return WARN, f"a frame was lost to {self._error}: report it, with the log"
+        return None
+
+    def note_success(self) -> None:
+        """Say that a frame has gone all the way through."""
+        self._failing = False
 
     def warn(self, kind: str, message: str) -> None:
         """Log `message`, unless one of its `kind` was logged a moment ago."""
@@ -48,8 +62,10 @@ class Faults:
         """Count and log an unforeseen error, and go on."""
         try:
             yield
-        except Exception:
+        except Exception as error:
             self.failures += 1
+            self._error = f"an internal error ({type(error).__name__}: {error})"
+            self._failed_ns, self._failing = steady_ns(), True
             if self._due("failure"):
                 logger.exception("dropped a frame on an internal error, which is worth reporting")
 

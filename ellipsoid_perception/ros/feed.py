@@ -100,6 +100,7 @@ class Feed:
                 return
             self.latest = frame
             self._on_frame(frame)
+            self._faults.note_success()
             latency_ns = self._node.get_clock().now().nanoseconds - frame.stamp_ns
             self._timings.append((latency_ns, steady_ns() - start_ns))
             if not frame.blind and (start_ns - self._surveyed_ns) * 1e-9 > _SURVEY_PERIOD:

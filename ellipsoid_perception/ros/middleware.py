@@ -8,6 +8,11 @@ from rclpy.utilities import get_rmw_implementation_identifier
 # The first major versions of rclpy in Iron, and in Kilted, which brought Fast DDS 3.
 _IRON, _KILTED = 4, 9
 
+NO_TF = (
+    "TF cannot be read, since the package tf2_msgs is not installed: run in a sourced ROS that has "
+    "it, or give the poses in calibration_file"
+)
+
 
 def profile_variable() -> str:
     """The environment variable in which this distribution's Fast DDS expects its profile."""
