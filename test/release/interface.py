@@ -1,4 +1,4 @@
-"""Reads the interface off the code that is there, in the form of `files/interface.json`."""
+"""Reads the interface off the code that is there, in the form of a release's `interface.json`."""
 
 import argparse
 import ast
@@ -8,17 +8,21 @@ import json
 import re
 from pathlib import Path
 
+import pytest
+
 import ellipsoid_perception
 from ellipsoid_perception import PeopleTracker, cli
 
 ROOT = Path(__file__).resolve().parents[2]
-FILES = Path(__file__).with_name("files")
+RELEASES = [Path(__file__).with_name("files") / commit for commit in ("8eb1e4f", "32235f4")]
 REQUIRED = "required"
 
+each_release = pytest.mark.parametrize("files", RELEASES, ids=lambda files: files.name)
 
-def released(name):
-    """What the release gave for one of the JSON files."""
-    return json.loads((FILES / f"{name}.json").read_text(encoding="utf-8"))
+
+def released(files, name):
+    """What a release gave for one of the JSON files in its folder `files`."""
+    return json.loads((files / f"{name}.json").read_text(encoding="utf-8"))
 
 
 def interface():

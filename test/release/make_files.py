@@ -1,6 +1,6 @@
-"""Writes `files/`: `python -m test.release.make_files`, in a checkout of the release alone.
+"""Pins the last of `RELEASES`: `python -m test.release.make_files`, with that release's code.
 
-The files show what 8eb1e4f wrote. A pin that fails is never mended by writing them again.
+The files show what a release wrote. A pin that fails is never mended by writing them again.
 """
 
 import json
@@ -16,10 +16,12 @@ from sensor_msgs.msg import PointCloud2
 from ellipsoid_perception import EllipsoidMixture, PeopleTracker
 from ellipsoid_perception.calibration.file import Calibration, save_calibration
 from test.release import nodes
-from test.release.interface import FILES, ROOT, interface
+from test.release.interface import RELEASES, ROOT, interface
 from test.release.outputs import CAMERA, IN_VIEW, SCENE, shell, walk_into_view, written
 from tools.cameras import Cameras, Lockstep
 from tools.loopback import Rig
+
+FILES = RELEASES[-1]
 
 
 def write_json(name, content):
@@ -31,7 +33,9 @@ def write_library_files():
     shutil.copy(ROOT / "config" / "tracker.yaml", FILES)
     save_calibration(Calibration(SCENE.world_frame, SCENE.poses), FILES / "calibration.yaml")
     with tempfile.TemporaryDirectory() as folder:
-        write_json("outputs", written(Path(folder)))
+        write_json("outputs", written(Path(folder), FILES))
+        for name in ("people.jsonl", "people.csv"):
+            shutil.copy(Path(folder, name), FILES)
 
     tracker = PeopleTracker(FILES / "calibration.yaml")
     for time in np.arange(0, 2.6, 0.2):
@@ -55,10 +59,11 @@ def write_node_files():
         (FILES / "foreground.cdr").write_bytes(serialize_message(sent[-1]))
     with Rig() as rig:
         offers = {executable: nodes.offered(rig, executable) for executable in nodes.NODES}
-        _, clouds = nodes.track_foreground(rig)
+        _, clouds = nodes.track_foreground(rig, FILES)
     write_json("nodes", offers | {"clouds": {n: nodes.layout(c) for n, c in clouds.items()}})
 
 
 if __name__ == "__main__":
+    FILES.mkdir()
     write_library_files()
     write_node_files()

@@ -1,4 +1,4 @@
-"""Reads the interface off running nodes, in the form of `files/nodes.json`."""
+"""Reads the interface off running nodes, in the form of a release's `nodes.json`."""
 
 import json
 
@@ -8,7 +8,6 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
 from ellipsoid_perception.ros.messages import header
-from test.release.interface import FILES
 
 # What each node must be given to start. These parameters' values are not pinned.
 NODES = {
@@ -17,7 +16,7 @@ NODES = {
     "simulator": {},
     "calibrator": {"topics": ["/a/points", "/b/points"]},
 }
-CLOUDS = ("ellipsoids", "people_points", "obstacles")
+CLOUDS = ("ellipsoids", "people_points", "obstacles", "joints")
 # They are there only where their message packages are.
 _OPTIONAL = ("/tf", "/tf_static", "/ellipsoid_tracker/detections")
 
@@ -51,16 +50,16 @@ def layout(cloud):
     return {"point_step": cloud.point_step, "fields": fields}
 
 
-def track_foreground(rig):
+def track_foreground(rig, files):
     """Sends a tracker the stored foreground message until it reports someone.
 
     Returns that record, and a message of each of `CLOUDS`.
     """
-    message = deserialize_message((FILES / "foreground.cdr").read_bytes(), PointCloud2)
+    message = deserialize_message((files / "foreground.cdr").read_bytes(), PointCloud2)
     publisher = rig.node.create_publisher(PointCloud2, "/near/foreground", 1)
     records = rig.records()
     heard = {name: rig.listen(PointCloud2, f"/ellipsoid_tracker/{name}") for name in CLOUDS}
-    rig.start("tracker", topics=["/near/foreground"], calibration_file=FILES / "calibration.yaml")
+    rig.start("tracker", topics=["/near/foreground"], calibration_file=files / "calibration.yaml")
 
     def found():
         return records and records[-1]["people"] and all(h and h[-1].width for h in heard.values())

@@ -8,7 +8,7 @@ import numpy as np
 
 from ellipsoid_perception.cli import main
 from ellipsoid_perception.simulation import make_scene
-from test.release.interface import FILES, shape_of
+from test.release.interface import shape_of
 
 SCENE = make_scene("walk", resolution=(320, 240))
 CAMERA = "cam1_optical"
@@ -29,13 +29,13 @@ def walk_into_view(tracker):
     return [tracker.update(SCENE.render(time, [CAMERA]), round(time * 1e9)) for time in times]
 
 
-def written(folder):
+def written(folder, files):
     """The keys and types of a record and of `fit`'s JSON, and the CSV's columns."""
     (folder / "clouds").mkdir()
     for index, time in enumerate([0.0] * 6 + [IN_VIEW] * 3):
         np.save(folder / "clouds" / f"{index}.npy", SCENE.render(time, [CAMERA])[CAMERA])
     for output in ("people.jsonl", "people.csv"):
-        options = ["--period", "0.5", "--config", FILES / "tracker.yaml", "--output"]
+        options = ["--period", "0.5", "--config", files / "tracker.yaml", "--output"]
         assert main([*map(str, ["track", folder / "clouds", *options, folder / output])]) == 0
     np.save(folder / "shell.npy", shell())
     with contextlib.redirect_stdout(io.StringIO()) as fit:

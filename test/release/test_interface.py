@@ -1,12 +1,10 @@
-"""All that the release offered is still offered. More may be."""
+"""All that the releases offered is still offered. More may be."""
 
 import pytest
 
 from ellipsoid_perception import Event, InputError
-from test.release.interface import REQUIRED, interface, missing, released
+from test.release.interface import REQUIRED, each_release, interface, missing, released
 from test.release.outputs import written
-
-RELEASED = released("interface")
 
 
 @pytest.fixture(scope="module")
@@ -14,25 +12,30 @@ def current():
     return interface()
 
 
+@each_release
 @pytest.mark.parametrize("part", ["classes", "settings", "commands", "launch"])
-def test_names_and_defaults_stay(current, part):
-    assert missing(RELEASED[part], current[part]) == []
+def test_names_and_defaults_stay(current, files, part):
+    assert missing(released(files, "interface")[part], current[part]) == []
 
 
-def test_executables_stay(current):
-    assert set(RELEASED["executables"]) <= set(current["executables"])
+@each_release
+def test_executables_stay(current, files):
+    assert set(released(files, "interface")["executables"]) <= set(current["executables"])
 
 
-def test_new_arguments_and_flags_are_optional(current):
-    old, new = RELEASED["classes"], current["classes"]
+@each_release
+def test_new_arguments_and_flags_are_optional(current, files):
+    pinned = released(files, "interface")
+    old, new = pinned["classes"], current["classes"]
     calls = [(old[cls][name], new[cls][name]) for cls in old for name in old[cls] if old[cls][name]]
-    calls += [(flags, current["commands"][name]) for name, flags in RELEASED["commands"].items()]
+    calls += [(flags, current["commands"][name]) for name, flags in pinned["commands"].items()]
     added = [(name, now[name]) for before, now in calls for name in now.keys() - before.keys()]
     assert [name for name, argument in added if argument["default"] == REQUIRED] == []
 
 
-def test_records_keep_their_keys_and_the_csv_its_columns_in_order(tmp_path):
-    old, new = released("outputs"), written(tmp_path)
+@each_release
+def test_records_keep_their_keys_and_the_csv_its_columns_in_order(tmp_path, files):
+    old, new = released(files, "outputs"), written(tmp_path, files)
     columns = old.pop("columns")
     assert new["columns"][: len(columns)] == columns
     assert missing(old, new) == []
