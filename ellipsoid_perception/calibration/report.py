@@ -8,8 +8,9 @@ import numpy as np
 from ellipsoid_perception.calibration.file import Calibration, pose_fields
 from ellipsoid_perception.calibration.frames import RootLink, root_links
 from ellipsoid_perception.calibration.solver import Solution
+from ellipsoid_perception.calibration.view import View
 from ellipsoid_perception.core.geometry import pose_difference
-from ellipsoid_perception.sensors.transforms import Transforms, TransformTree
+from ellipsoid_perception.sensors.transforms import Transforms
 
 # Standard deviations, in metres and radians, beyond which a person may be seen with two heads.
 _DOUBTFUL_SHIFT, _DOUBTFUL_TURN = 0.05, np.radians(1.0)
@@ -17,14 +18,8 @@ _DOUBTFUL_SHIFT, _DOUBTFUL_TURN = 0.05, np.radians(1.0)
 _HARMFUL_OFFSET = 0.05
 
 
-def describe(
-    solution: Solution, by_topic: Collection[str] = (), transforms: Transforms | None = None
-) -> list[str]:
-    """The residuals, each camera's uncertainty, and the commands that publish the poses.
-
-    The cameras `by_topic` have no frame of their own, so TF cannot carry their poses. `transforms`
-    has the frames of the cameras' drivers.
-    """
+def describe(solution: Solution) -> list[str]:
+    """The residuals, and each camera's uncertainty."""
     gaps = solution.head_gaps
     lines = [
         f"Heads: {len(gaps)} matched, {1000 * np.median(gaps):.0f} mm apart (median)"
@@ -41,14 +36,34 @@ def describe(
     ]
     for name in solution.quality:
         lines += ["", name, *(f"  {line}" for line in _describe_camera(solution, name))]
-    lines += ["", "To publish the poses on TF instead of giving the file:"]
-    return lines + publisher_commands(solution.calibration, by_topic, transforms or TransformTree())
+    return lines
+
+
+def describe_lone(name: str, view: View, calibration: Calibration) -> list[str]:
+    """How a single camera stands above the floor, and what says that this plane is the floor."""
+    pose = calibration.poses[name]
+    x, y = pose[:2, 3].round(2) + 0.0
+    tilt = -np.degrees(np.arcsin(np.clip(pose[2, :3] @ view.sight, -1, 1)))
+    return [
+        f"{name} is {pose[2, 3]:.2f} m above the floor, at x {x:.2f} and "
+        f"y {y:.2f} of the frame {calibration.world_frame!r}.",
+        f"It looks {abs(tilt):.0f}° {'down' if tilt >= 0 else 'up'}, and sees "
+        f"{view.floor.area if view.floor else 0:.1f} m² of the floor.",
+        "Nobody was seen, so the floor is the plane that looks most like one. If the height is "
+        "wrong, record someone walking about."
+        if view.up is None
+        else "Someone was seen on that floor.",
+    ]
 
 
 def publisher_commands(
     calibration: Calibration, by_topic: Collection[str], transforms: Transforms
 ) -> list[str]:
-    """Lines for a shell that put each pose on the root frame of its camera's driver."""
+    """Lines for a shell that put each pose on the root frame of its camera's driver.
+
+    The cameras `by_topic` have no frame of their own, so TF cannot carry their poses. `transforms`
+    has the frames of the cameras' drivers.
+    """
     world, lines = calibration.world_frame, []
     poses = {name: pose for name, pose in calibration.poses.items() if name not in by_topic}
     links = root_links(world, poses, transforms)

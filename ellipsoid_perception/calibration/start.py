@@ -39,11 +39,11 @@ class Start:
 def find_start(views: Mapping[str, View], initial: Calibration | None) -> Start:
     """Place the cameras by the walker, each from the placed camera that shares most heads."""
     if initial is None:
-        before = levels = {name: _on_own_floor(name, view) for name, view in views.items()}
+        before = levels = {name: on_own_floor(name, view) for name, view in views.items()}
         anchor = next(iter(views))
         poses = {anchor: before[anchor]}
     else:
-        before = _guessed(views, initial)
+        before = guessed_poses(views, initial)
         anchor = choose_anchor({name: views[name].surface for name in before}, before)
         levels = _levelled(views, before)
         floor = views[anchor].floor
@@ -68,7 +68,8 @@ def find_start(views: Mapping[str, View], initial: Calibration | None) -> Start:
     return Start(anchor, before | poses, offsets, set(poses), before)
 
 
-def _on_own_floor(name: str, view: View) -> Floats:
+def on_own_floor(name: str, view: View) -> Floats:
+    """The pose above the origin of the camera's own floor, looking along x."""
     if view.floor is None:
         raise CalibrationError(
             f"{name} sees no floor: tilt it down or clear a square metre of floor in its view "
@@ -79,7 +80,8 @@ def _on_own_floor(name: str, view: View) -> Floats:
     return motion_from_twist(np.array([0, 0, -np.arctan2(y, x), 0, 0, 0]), np.zeros(3)) @ level
 
 
-def _guessed(views: Mapping[str, View], initial: Calibration) -> dict[str, Floats]:
+def guessed_poses(views: Mapping[str, View], initial: Calibration) -> dict[str, Floats]:
+    """The `initial` pose of each view, all of which must have one."""
     if missing := [name for name in views if name not in initial.poses]:
         raise CalibrationError(
             f"the initial calibration lists {list(initial.poses)} but not {missing}: add rough "
@@ -123,4 +125,7 @@ def _why_unplaced(views: Mapping[str, View], placed: list[str]) -> str:
     both = f"both {lost} and {' or '.join(placed)}"
     if not any(has_walked(view) for view in views.values()):
         return f"the person never moved more than a step, which fixes no heading: {_WALK} {both}"
-    return f"nobody was seen walking by {both} at the same time: {_WALK} both"
+    return (
+        f"nobody was seen walking by {both} at the same time: {_WALK} both. If someone did, "
+        "check that no camera's image is mirrored, and that their depths are in the same unit"
+    )

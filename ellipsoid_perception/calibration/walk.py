@@ -16,11 +16,12 @@ from ellipsoid_perception.calibration.file import Calibration, CalibrationError,
 from ellipsoid_perception.calibration.head_depth import deepen, depth_correction
 from ellipsoid_perception.calibration.head_observations import HeadObservations
 from ellipsoid_perception.calibration.icp import within_range
-from ellipsoid_perception.calibration.report import describe
+from ellipsoid_perception.calibration.lone_camera import place_on_floor
+from ellipsoid_perception.calibration.report import describe, describe_lone, publisher_commands
 from ellipsoid_perception.calibration.solver import solve
 from ellipsoid_perception.calibration.view import View
 from ellipsoid_perception.core.arrays import Floats, Mask
-from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.core.config import Config, parse_zones
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.core.files import FileError, check_writable, refuse_overwrite
 from ellipsoid_perception.pictures.calibration import save_picture
@@ -86,11 +87,7 @@ class WalkRecorder:
         given = config or Config()
         own = Config(**{name: getattr(given, name) for name in SETTINGS})
         self._cameras = {topic: _Camera(own) for topic in topics}
-        if len(self._cameras) < 2:
-            raise CalibrationError(
-                f"calibration takes two cameras or more, and the topics are {list(self._cameras)}: "
-                "give every camera's topic. A single camera needs no calibration"
-            )
+        self._zones = parse_zones(given.zones)
         self._placer = Placer(list(self._cameras), TransformTree())
 
     def warm_up(self) -> None:
@@ -113,7 +110,9 @@ class WalkRecorder:
         camera.fault = str(error)
 
     def seconds_in_view(self) -> dict[str, float]:
-        """For how long each topic has shown a head."""
+        """For how long each topic has shown a head or, for a single camera, anything."""
+        if len(self._cameras) == 1:
+            return {topic: camera.seen_ns * 1e-9 for topic, camera in self._cameras.items()}
         return {topic: camera.in_view_ns * 1e-9 for topic, camera in self._cameras.items()}
 
     def views(self, calibrated: Collection[str] = ()) -> dict[str, View]:
@@ -143,12 +142,24 @@ class WalkRecorder:
     ) -> list[str]:
         """Solve, write the file and the picture, and return the lines of the report."""
         views = self.views(initial.poses if initial else ())
-        solution = solve(views, initial)
-        save_calibration(solution.calibration, outputs.calibration)
-        save_picture(views, solution, outputs.picture)
+        if len(views) == 1:
+            ((name, view),) = views.items()
+            solution, calibration = None, place_on_floor(name, view, initial)
+            report = describe_lone(name, view, calibration)
+        else:
+            solution = solve(views, initial)
+            calibration, report = solution.calibration, describe(solution)
+        save_calibration(calibration, outputs.calibration)
+        save_picture(outputs.picture, views, calibration, self._zones, solution)
         by_topic = [topic.lstrip("/") for topic in self._cameras]
-        wrote = f"Wrote {outputs.calibration} and {outputs.picture}"
-        return [*describe(solution, by_topic, transforms), "", wrote]
+        return [
+            *report,
+            "",
+            "To publish the poses on TF instead of giving the file:",
+            *publisher_commands(calibration, by_topic, transforms or TransformTree()),
+            "",
+            f"Wrote {outputs.calibration} and {outputs.picture}",
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +177,7 @@ class _Camera:
         self.tracker = PeopleTracker(config=config)
         self.fault: str | None = None
         self.time_ns = 0
-        self.in_view_ns = 0
+        self.seen_ns = self.in_view_ns = 0  # how long it has delivered, and shown a head
         self.up: Floats | None = None  # as the tracker had it when it last saw a head
         self.lags_ns: deque[int] = deque(maxlen=_MAX_OBSERVATIONS)
         self._heads: deque[_Head] = deque(maxlen=_MAX_OBSERVATIONS)
@@ -189,12 +200,14 @@ class _Camera:
         if interval_ns < _MIN_INTERVAL_NS:
             return
         self._kept_ns = time_ns
+        interval_ns *= interval_ns < _MAX_PERIOD_NS
+        self.seen_ns += interval_ns
         seen = {
             person.id: head for person in frame.people if (head := _seen_head(person)) is not None
         }
         if seen:
             self.up = frame.up
-            self.in_view_ns += interval_ns if interval_ns < _MAX_PERIOD_NS else 0
+            self.in_view_ns += interval_ns
             xyz = as_xyz(cloud.xyz, self.tracker.config.cloud_scale)
             for person, centre in seen.items():
                 correction = depth_correction(xyz, centre, frame.up)

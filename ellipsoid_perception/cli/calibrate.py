@@ -1,7 +1,8 @@
-"""Find the cameras' poses from a bag in which someone walks about.
+"""Find the cameras' poses from a recording, and draw a plan of the room.
 
-No first guess is needed. With --initial, a rough calibration is refined and its world frame is
-kept, by the static scene alone if nobody is in the bag.
+One camera needs only some floor in view. Several need someone who walks about. No first guess is
+needed. With --initial, a rough calibration is refined and its world frame is kept, by the static
+scene alone if nobody is in the bag.
 """
 
 import argparse
@@ -12,12 +13,12 @@ from ellipsoid_perception.core.files import printable
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bag", type=Path, metavar="BAG", help="clouds or depth images of two or more cameras")
+    add("bag", type=Path, metavar="BAG", help="a bag, or one camera's cloud files or depth PNGs")
     add("--output", type=Path, required=True, metavar="F", help="the calibration file to write")
     add("--initial", type=Path, metavar="F", help="a rough calibration to start from")
     add("--preview", type=Path, metavar="F", help="the picture (default: the output, as .png)")
     add("--topics", nargs="+", metavar="T", help="clouds or depth images (default: each camera's)")
-    add("--config", type=Path, metavar="F", help="the node's parameter file, for the units")
+    add("--config", type=Path, metavar="F", help="the node's parameter file, for units and zones")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -28,12 +29,16 @@ def run(args: argparse.Namespace) -> int:
     from ellipsoid_perception.core.config import Config
     from ellipsoid_perception.core.errors import InputError
     from ellipsoid_perception.core.parameter_file import load_config
-    from ellipsoid_perception.recordings import BagReader
+    from ellipsoid_perception.recordings import open_recording
 
     config = load_config(args.config) if args.config else Config()
     initial = load_calibration(args.initial) if args.initial else None
-    bag = BagReader(
-        args.bag, args.topics or (), usual_topics=config.topics, depth_unit=config.depth_unit
+    bag = open_recording(
+        args.bag,
+        args.topics or (),
+        usual_topics=config.topics,
+        sensors=initial.poses if initial else (),
+        depth_unit=config.depth_unit,
     )
     outputs = OutputPaths.checked(
         args.output, args.preview, [*bag.files, args.initial, args.config]

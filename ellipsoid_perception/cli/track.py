@@ -60,13 +60,11 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args.config) if args.config else Config()
     calibration = args.calibration or config.calibration_file or None
     tracker = PeopleTracker(calibration=calibration, config=config)
-    # Cloud files name no frame. They are the calibration's sensor if it has only one.
-    sensors = list(tracker.calibration.poses) if tracker.calibration else []
     recording = open_recording(
         args.input,
         args.topics or (),
         usual_topics=config.topics,
-        frame_id=sensors[0] if len(sensors) == 1 else "sensor",
+        sensors=tracker.calibration.poses if tracker.calibration else (),
         period=args.period,
         depth_unit=config.depth_unit,
     )
@@ -108,6 +106,7 @@ def _track(
 ) -> None:
     from tqdm import tqdm
 
+    from ellipsoid_perception.calibration.lone_camera import why_no_zones
     from ellipsoid_perception.pictures.preview import Preview
     from ellipsoid_perception.precompile import precompile_aside
     from ellipsoid_perception.recordings.records import RecordWriter
@@ -116,7 +115,7 @@ def _track(
 
     precompile_aside()
     start = time.perf_counter()
-    summary = Summary()
+    summary, warned = Summary(), None
     preview = Preview(picture) if picture else None
     with ExitStack() as stack:
         records = stack.enter_context(RecordWriter(output)) if output else None
@@ -125,6 +124,8 @@ def _track(
         # disable=None hides the bar unless standard error is a terminal.
         clouds = tqdm(recording, total=recording.count, unit=" clouds", disable=None, leave=False)
         for frame in stream.replay(stack.enter_context(clouds)):
+            if frame.zones and not warned and (warned := why_no_zones(frame)):
+                logger.warning("%s", warned)
             summary.add(frame)
             if records:
                 records.write(frame)

@@ -14,7 +14,7 @@ from ellipsoid_perception.ros.tf import TfListener
 
 logger = logging.getLogger(__name__)
 
-_SHARED = ("topics", "reliability", *walk.SETTINGS)
+_SHARED = ("topics", "reliability", "zones", *walk.SETTINGS)
 PARAMETERS = tuple(
     replace(setting, live=False)
     for setting in (
@@ -57,21 +57,26 @@ class CalibratorNode(PackageNode):
         self._progress = ""
         self.offer("~/finish", self._finish)
         steady_timer(self, _PROGRESS_PERIOD, self._follow_the_walk)
-        logger.info("ready: walk about, in curves, where the cameras' views overlap")
+        self._is_lone = len(inputs.topics) == 1
+        if self._is_lone:
+            logger.info("ready: let the camera see some floor, and walk on it if you can")
+        else:
+            logger.info("ready: walk about, in curves, where the cameras' views overlap")
 
     def _follow_the_walk(self) -> None:
         seen = self._recorder.seconds_in_view()
         progress = ", ".join(f"{topic} {seconds:.0f} s" for topic, seconds in seen.items())
         if progress != self._progress:
             self._progress = progress
-            logger.info("head in view, of %.0f s needed: %s", self._wanted, progress)
+            what = "recorded" if self._is_lone else "head in view"
+            logger.info("%s, of %.0f s needed: %s", what, self._wanted, progress)
         if min(seen.values()) < self._wanted:
             return
         try:
             self._finish()
         except CalibrationError as error:
             self._wanted = min(seen.values()) + _RETRY_AFTER
-            logger.warning("keep walking: %s", error)
+            logger.warning("%s: %s", "still recording" if self._is_lone else "keep walking", error)
 
     def _finish(self) -> str:
         report = self._recorder.calibrate(self._outputs, self._initial, self._transforms)

@@ -9,10 +9,11 @@ from scipy.spatial.transform import Rotation
 from benchmarks.calibration.rigs import error
 from ellipsoid_perception.calibration.file import Calibration, CalibrationError
 from ellipsoid_perception.calibration.head_observations import HeadObservations
-from ellipsoid_perception.calibration.report import describe
+from ellipsoid_perception.calibration.report import describe, publisher_commands
 from ellipsoid_perception.calibration.solver import solve
 from ellipsoid_perception.calibration.view import View
 from ellipsoid_perception.core.geometry import pose_difference, transform_points
+from ellipsoid_perception.sensors.transforms import TransformTree
 
 from .rigs import FIRST, SECOND, disturbed, empty_room
 
@@ -208,7 +209,7 @@ def test_a_camera_without_a_floor_needs_a_guess():
 
 def test_the_printed_commands_publish_the_calibration():
     solution = solve(views()[1])
-    lines = describe(solution, by_topic=[FIRST])
+    lines = publisher_commands(solution.calibration, [FIRST], TransformTree())
     (command,) = [shlex.split(line) for line in lines if line.startswith("ros2 run tf2_ros")]
     options = dict(zip(command[4::2], command[5::2], strict=True))
     assert (options["--frame-id"], options["--child-frame-id"]) == ("world", SECOND)

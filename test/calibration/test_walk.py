@@ -101,9 +101,7 @@ def test_heads_cut_by_the_edge_of_the_image_are_left_out():
     assert (np.abs(cropped[:, 0]) < half_field * cropped[:, 2] - 0.1).all()
 
 
-def test_one_camera_and_a_silent_one_are_refused():
-    with pytest.raises(CalibrationError, match="two cameras or more"):
-        WalkRecorder([FIRST])
+def test_a_silent_camera_is_refused():
     recorder = WalkRecorder([FIRST, "/silent"])
     recorder.add(Cloud(FIRST, FIRST, START_NS, frames()[0][1][FIRST]), START_NS)
     with pytest.raises(CalibrationError, match="/silent gave no cloud"):

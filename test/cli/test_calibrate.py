@@ -1,3 +1,6 @@
+import json
+
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -5,6 +8,7 @@ from benchmarks.calibration.rigs import error, roughen
 from benchmarks.real_data import START_NS
 from ellipsoid_perception.calibration.file import Calibration, load_calibration, save_calibration
 from ellipsoid_perception.cli import main
+from ellipsoid_perception.core.geometry import motion_from_twist
 from ellipsoid_perception.recordings.bags.writer import write_bag
 from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.simulation import make_scene
@@ -44,6 +48,50 @@ def test_a_walk_gives_the_file_the_picture_and_the_report(walk, tmp_path, capsys
     assert report.count("static_transform_publisher") == 2
 
 
+def test_one_camera_gives_its_floor_and_a_plan_in_which_zones_then_work(walk, tmp_path, capsys):
+    (bag, truth), rig, config = walk, tmp_path / "rig.yaml", tmp_path / "zones.yaml"
+    config.write_text('zones: ["room: 0 -9, 9 -9, 9 9, 0 9", "behind: -1 -1, -2 -1, -2 1"]')
+    one = [bag, "--topics", "/cam1/points", "--config", str(config)]
+    assert main(["track", *one]) == 0
+    assert capsys.readouterr().err.count("run `ellipsoid-perception calibrate`") == 1
+
+    assert main(["calibrate", *one, "--output", str(rig)]) == 0
+    ((name, pose),) = load_calibration(rig).poses.items()
+    # The simulated walls run along the axes, and this camera looks along x.
+    np.testing.assert_allclose(pose[:3, :3], truth[name][:3, :3], atol=0.02)
+    np.testing.assert_allclose(pose[:3, 3], [0, 0, truth[name][2, 3]], atol=0.03)
+    assert "Someone was seen on that floor" in capsys.readouterr().out
+    with Image.open(tmp_path / "rig.png") as picture:
+        counts = {colour: count for count, colour in picture.convert("RGB").getcolors(2**24)}
+    assert counts[0xC2, 0x18, 0x5B] > 500  # the outlines of the zones
+
+    assert main(["track", *one, "--calibration", str(rig), "--output", "-"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out.splitlines()[-1])["zones"] == {"room": [1], "behind": []}
+    assert "warning" not in err
+
+
+def test_one_cloud_file_levels_a_rough_pose_and_keeps_its_place(tmp_path, capsys):
+    scene = make_scene("empty", resolution=(320, 240), rig="single")
+    ((name, pose),) = scene.poses.items()
+    np.save(tmp_path / "room.npy", scene.render(0)[name])
+    tilt = motion_from_twist(np.array([0.05, -0.08, 0, 0, 0, 0.3]), pose[:3, 3])
+    save_calibration(Calibration("map", {name: tilt @ pose}), tmp_path / "rough.yaml")
+    files = [tmp_path / "room.npy", "--initial", tmp_path / "rough.yaml"]
+    assert main(["calibrate", *map(str, files), "--output", str(tmp_path / "rig.yaml")]) == 0
+    found = load_calibration(tmp_path / "rig.yaml")
+    assert found.world_frame == "map"
+    np.testing.assert_allclose(found.poses[name], pose, atol=0.02)
+    assert "Nobody was seen" in capsys.readouterr().out
+
+
+def test_one_camera_that_sees_nothing_flat_is_refused(tmp_path, capsys):
+    y, x = np.mgrid[-1:1:120j, -1:1:160j]
+    np.save(tmp_path / "bush.npy", np.dstack([x, y, 3 + 0.4 * np.sin(6 * x) * np.sin(6 * y)]))
+    assert main(["calibrate", str(tmp_path / "bush.npy"), "--output", str(tmp_path / "a")]) == 1
+    assert "sees no floor: tilt it down" in capsys.readouterr().err
+
+
 def test_cameras_that_share_a_frame_id_are_listed_by_topic(tmp_path, capsys):
     bag, _ = write(tmp_path / "bag", "startup", 6, frame_id="camera")
     assert main(["calibrate", bag, "--output", str(tmp_path / "rig.yaml")]) == 0
@@ -78,7 +126,6 @@ def test_a_refusal_leaves_the_old_calibration_alone(empty, tmp_path, capsys):
         ("--initial absent.yaml --output rig.yaml", "does not exist"),
         ("--output absent/rig.yaml", "folder does not exist"),
         ("--output rig.png", "other than the output"),
-        ("--output rig.yaml --topics /cam1/points", "two cameras or more"),
     ],
 )
 def test_a_mistake_gets_one_message(empty, tmp_path, monkeypatch, capsys, arguments, cause):
