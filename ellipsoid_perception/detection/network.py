@@ -22,6 +22,8 @@ class Network:
     """One ONNX model, from its file or its bytes. It starts no thread, so none can spin."""
 
     def __init__(self, model: Path | bytes) -> None:
+        # The package's own switch comes too late for a program that imported ONNX Runtime first.
+        onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 3
