@@ -1,11 +1,12 @@
 """The background file: a versioned NumPy archive, written atomically and read without pickle."""
 
+import io
 import zipfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -36,6 +37,12 @@ class StoredBackground:
 
 
 def write_background(path: str | Path, stored: StoredBackground) -> None:
+    with atomic_write(Path(path)) as file:
+        file.write(encode_background(stored))
+
+
+def encode_background(stored: StoredBackground) -> bytes:
+    """The content of a background file."""
     arrays: dict[str, Any] = {
         "version": VERSION,
         "names": np.array(list(stored.sensors), dtype=str),
@@ -49,19 +56,25 @@ def write_background(path: str | Path, stored: StoredBackground) -> None:
             arrays[f"view_{i}"] = np.array([view.axis, view.sign, view.u0, view.v0])
             arrays[f"limit_{i}"] = background.limit.reshape(view.rows, view.columns)
             arrays[f"scene_{i}"] = background.scene
-    with atomic_write(Path(path)) as file:
-        np.savez_compressed(file, **arrays)
+    content = io.BytesIO()
+    np.savez_compressed(content, **arrays)
+    return content.getvalue()
+
+
+def decode_background(file: BinaryIO) -> StoredBackground:
+    """Raises whatever the archive's readers do if `file` is damaged."""
+    with zipfile.ZipFile(file) as members:
+        if sum(member.file_size for member in members.infolist()) > _MAX_BYTES:
+            raise ValueError(f"it unpacks to more than {_MAX_BYTES >> 20} MB")
+    file.seek(0)
+    with np.load(file, allow_pickle=False) as archive:
+        return _parse(archive)
 
 
 def read_background(path: str | Path) -> StoredBackground:
     try:
         with Path(path).open("rb") as file:
-            with zipfile.ZipFile(file) as members:
-                if sum(member.file_size for member in members.infolist()) > _MAX_BYTES:
-                    raise ValueError(f"it unpacks to more than {_MAX_BYTES >> 20} MB")
-            file.seek(0)
-            with np.load(file, allow_pickle=False) as archive:
-                return _parse(archive)
+            return decode_background(file)
     except OSError as error:
         raise BackgroundFileError(
             f"Cannot read the background {path}: {error.strerror or error}. Check the path."
