@@ -64,6 +64,39 @@ def portrait_camera(rng: Rng, room: Room) -> Camera:
     return Camera(origin, view_axes(target - origin, UP), focal, shape)
 
 
+def scene_camera(rng: Rng, room: Room) -> Camera:
+    """A square image of the last of the `room`'s sights, with what is within a step or two."""
+    target = room.sights[-1] + rng.normal(0, 0.12, 3)
+    mounting, origin = _mounted(rng, target)
+    origin[2] = max(origin[2], target[2] + rng.uniform(-0.2, 0.6))
+    focal = np.linalg.norm(target - origin) / rng.uniform(0.016, 0.021)
+    up = rng.normal(0, 1, 3) if mounting == "ceiling" else UP
+    return Camera(origin, view_axes(target - origin, up), max(focal, 75), (128, 144))
+
+
+def bedside_camera(rng: Rng, room: Room) -> Camera:
+    """As `scene_camera`, but mostly from where a bed is watched: the ceiling, or high on a wall."""
+    if rng.random() < 0.35:
+        return scene_camera(rng, room)
+    target = room.sights[-1] + rng.normal(0, 0.1, 3)
+    reach = rng.uniform(0, 0.8) if rng.random() < 0.5 else rng.uniform(0.8, 3.6)
+    origin = target + reach * rotation("z", rng.uniform(0, 360))[:, 0]
+    origin[2] = rng.uniform(1.9 if reach < 1.5 else 1.2, 2.9)
+    focal = np.linalg.norm(target - origin) / rng.uniform(0.017, 0.022)
+    up = rng.normal(0, 1, 3) if reach < 0.8 else UP
+    return Camera(origin, view_axes(target - origin, up), focal, (136, 144))
+
+
+def edge_camera(rng: Rng, room: Room) -> Camera:
+    """A view whose edge cuts through the first person in `room`."""
+    target = room.joints[0, rng.choice([NECK, PELVIS, PELVIS])]
+    _, origin = _mounted(rng, target)
+    focal = max(np.linalg.norm(target - origin) / 0.018, 80)
+    right, down, forward = view_axes(target - origin, UP)
+    aside = rng.choice([right * 68, right * -68, down * 52, down * -52]) * rng.uniform(0.75, 1.05)
+    return Camera(origin, view_axes(forward + aside / focal, UP), focal, (104, 136))
+
+
 def studio_camera(rng: Rng, room: Room) -> Camera:
     """The whole of the one person in `room`, from as near and as level as limbs show well."""
     target = room.joints[0].mean(axis=0)
@@ -76,7 +109,7 @@ def studio_camera(rng: Rng, room: Room) -> Camera:
 def close_camera(rng: Rng, room: Room) -> Camera:
     """The head and the chest of the first person in `room`, from within a step of them."""
     target = room.joints[0, NECK] + rng.normal(0, 0.1, 3)
-    origin = target + rng.uniform(0.55, 1.4) * rotation("z", rng.uniform(0, 360))[:, 0]
+    origin = target + rng.uniform(0.5, 1.5) * rotation("z", rng.uniform(0, 360))[:, 0]
     origin[2] += rng.uniform(-0.35, 0.35)
     return Camera(origin, view_axes(target - origin, UP), rng.uniform(80, 125), (104, 136))
 

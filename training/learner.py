@@ -1,7 +1,5 @@
 """One network in training: its optimisers, its samples, and the running mean of its weights."""
 
-import logging
-import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,11 +13,9 @@ from training.losses import Figures
 from training.muon import Muon
 from training.replay import ReplayBuffer
 
-logger = logging.getLogger(__name__)
-
-_SAVE_PERIOD = 120.0  # s
-_LEARNING_RATE, _WEIGHT_DECAY = 3.5e-3, 0.03
-_CAPACITY = 60_000  # samples
+_WEIGHT_DECAY = 0.03
+_CAPACITY = 30_000  # samples
+_MEMORY = 0.997  # of the running mean of the weights, for each step
 
 
 class Learner:
@@ -33,7 +29,7 @@ class Learner:
     ) -> None:
         self.network, self._loss = network.to(memory_format=torch.channels_last), loss
         self.averaged = AveragedModel(
-            network, multi_avg_fn=get_ema_multi_avg_fn(0.99), use_buffers=True
+            network, multi_avg_fn=get_ema_multi_avg_fn(_MEMORY), use_buffers=True
         )
         self.samples = ReplayBuffer(_CAPACITY)
         self.figures: Figures = {}
@@ -47,21 +43,21 @@ class Learner:
         ]
         rest = [w for w in network.parameters() if not any(w is other for other in hidden)]
         self._optimisers = (
-            Muon(hidden, _LEARNING_RATE, _WEIGHT_DECAY),
-            torch.optim.AdamW(rest, _LEARNING_RATE, (0.9, 0.98), weight_decay=0.0),
+            Muon(hidden, 0.0, _WEIGHT_DECAY),
+            torch.optim.AdamW(rest, 0.0, (0.9, 0.98), weight_decay=0.0),
         )
         self._parts = self.network, self.averaged, *self._optimisers
-        self._path, self._saved = path, time.monotonic()
+        self._path = path
 
-    def step(self, rng: np.random.Generator, batch_size: int, pace: float) -> None:
-        """Train on one batch, at `pace` times the full learning rate."""
+    def step(self, rng: np.random.Generator, batch_size: int, rate: float) -> None:
+        """Train on one batch, at this learning `rate`."""
         chosen, batch = self.samples.draw(rng, batch_size)
         loss, figures, hardness = self._loss(self.network, batch)
         self.network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(self.network.parameters(), 5.0)
         for optimiser in self._optimisers:
-            optimiser.param_groups[0]["lr"] = pace * _LEARNING_RATE
+            optimiser.param_groups[0]["lr"] = rate
             optimiser.step()
         self.averaged.update_parameters(self.network)
         self.samples.rate(chosen, hardness.numpy())
@@ -74,16 +70,6 @@ class Learner:
         partial.replace(self._path.with_suffix(".pt"))
         export(self.averaged.module, partial)
         partial.replace(self._path.with_suffix(".onnx"))
-        figures = ", ".join(f"{name} {value:.3f}" for name, value in self.figures.items())
-        logger.info(
-            "%s, step %d, %d new samples: %s", self._path.name, step, self.samples.added, figures
-        )
-        self._saved = time.monotonic()
-
-    def save_if_due(self, step: int) -> bool:
-        if due := time.monotonic() - self._saved > _SAVE_PERIOD:
-            self.save(step)
-        return due
 
     def resume(self, start: Path | None) -> int:
         """Take up the checkpoint, or else the ONNX file in the folder `start`. Returns the step."""
@@ -93,5 +79,6 @@ class Learner:
                 part.load_state_dict(saved)
             return state["step"]
         if start:
-            load(self.network, start / f"{self._path.name}.onnx")
+            for network in (self.network, self.averaged.module):
+                load(network, start / f"{self._path.name}.onnx")
         return 0

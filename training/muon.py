@@ -1,12 +1,14 @@
-"""Muon (Jordan et al., 2024) for convolutions, in float32.
+"""Muon (Jordan et al., 2024) for convolutions.
 
-PyTorch's own takes only matrices and works in bfloat16, which most CPUs have to emulate.
+PyTorch's own takes only matrices and always works in bfloat16, which most CPUs have to emulate.
 """
 
 from collections.abc import Iterable
 
 import torch
 from torch import Tensor
+
+from training.networks import HAS_BFLOAT16
 
 _MOMENTUM = 0.93
 _NEWTON_SCHULZ = 3.4445, -4.7750, 2.0315
@@ -35,7 +37,8 @@ def _orthogonalised(matrix: Tensor) -> Tensor:
         return _orthogonalised(matrix.T).T
     a, b, c = _NEWTON_SCHULZ
     matrix = matrix / (matrix.norm() + 1e-12)
+    matrix = matrix.bfloat16() if HAS_BFLOAT16 else matrix
     for _ in range(4):
         gram = matrix @ matrix.T
         matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=b, alpha=c), matrix, beta=a)
-    return matrix
+    return matrix.float()

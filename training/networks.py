@@ -8,6 +8,12 @@ from ellipsoid_perception.core.anatomy import JOINTS, SEGMENTS
 from ellipsoid_perception.detection.views import CROP_BEFORE, CROP_PIXEL, CROP_SHAPE
 
 _RELIEF_REACH = 3  # pixels
+HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
+
+
+def _quick(network: nn.Module) -> torch.autocast:
+    """In training, convolutions run in bfloat16 where the CPU has it, at twice the speed."""
+    return torch.autocast("cpu", torch.bfloat16, enabled=network.training and HAS_BFLOAT16)
 
 
 def _layer(inputs: int, outputs: int, stride: int = 1, size: int = 3) -> nn.Sequential:
@@ -79,9 +85,12 @@ class SearchNetwork(nn.Module):
     def forward(self, depth: Tensor, focal: Tensor) -> Tensor:
         pixel = depth.clamp(min=0.1) / focal
         channels = _surface(depth, pixel)
-        quarter = self.quarter(_stacked([*channels, channels[0] * (pixel / 0.03).log() * 2]))
-        eighth = self.eighth(quarter)
-        return self.head(self.up_quarter(self.up_eighth(self.sixteenth(eighth), eighth), quarter))
+        features = _stacked([*channels, channels[0] * (pixel / 0.03).log() * 2])
+        with _quick(self):
+            quarter = self.quarter(features)
+            eighth = self.eighth(quarter)
+            quarter = self.up_quarter(self.up_eighth(self.sixteenth(eighth), eighth), quarter)
+        return self.head(quarter.float())
 
 
 class BodyNetwork(nn.Module):
@@ -128,14 +137,16 @@ class BodyNetwork(nn.Module):
         channels = _surface(depth, CROP_PIXEL)
         valid = channels[0]
         z = (depth - CROP_BEFORE) * valid
-        half = self.half_size(_stacked([*channels, 2 * z / (z.abs() + 0.4), self.places * valid]))
-        quarter = self.quarter(half)
-        eighth = self.eighth(quarter)
-        sixteenth = self.sixteenth(eighth)
-        whole = self.whole(sixteenth)
-        context = self.widen(self.spread(whole).view(-1, 32, *self.cells))
-        eighth = self.up_eighth(sixteenth + context, eighth)
-        quarter = self.up_quarter(eighth, quarter)
+        features = _stacked([*channels, 2 * z / (z.abs() + 0.4), self.places * valid])
+        with _quick(self):
+            quarter = self.quarter(self.half_size(features))
+            eighth = self.eighth(quarter)
+            sixteenth = self.sixteenth(eighth)
+            whole = self.whole(sixteenth)
+            context = self.widen(self.spread(whole).view(-1, 32, *self.cells))
+            eighth = self.up_eighth(sixteenth + context, eighth)
+            quarter = self.up_quarter(eighth, quarter)
+        whole, eighth, quarter = whole.float(), eighth.float(), quarter.float()
 
         labels = functional.pixel_shuffle(self.labels(quarter), 2)
         cell_z = functional.avg_pool2d(z, 4) / (functional.avg_pool2d(valid, 4) + 1e-3)

@@ -1,9 +1,8 @@
-"""What people carry and lie under, and the crude figures of other simulators."""
+"""What people wear and lean on, and the crude figures of other simulators."""
 
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
 from ellipsoid_perception.core.anatomy import (
     ANKLES,
@@ -20,17 +19,13 @@ from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.simulation.meshes.bones import BONES, bones_named
 from ellipsoid_perception.simulation.meshes.human import Human, Posed
 from ellipsoid_perception.simulation.meshes.mesh import (
-    NO_SEGMENT,
     Mesh,
     cuboid,
     join,
     rod,
-    sheet,
     superellipsoid,
 )
 from training.furniture import Rng, soft_thing, tilt
-
-_BLANKET_CELL = 0.05  # m
 
 
 def capsule_figure(rng: Rng, human: Human, pose: Floats) -> Posed:
@@ -101,24 +96,3 @@ def carried(rng: Rng, person: Posed, pose: Floats) -> Mesh:
 
 
 _FRAME = (0.15, 0.28), (0.55, 0.25), (0.55, -0.25), (0.15, -0.28)
-
-
-def blanket(rng: Rng, person: Posed, mattress: float) -> Mesh:
-    """A blanket over a `person` who lies with their head toward +y, labelled as what it covers."""
-    middles = person.mesh.vertices[person.mesh.faces].mean(axis=1)
-    edge = person.joints[NECK, 1] - rng.uniform(0, 0.5)
-    xs = person.joints[PELVIS, 0] + np.arange(-0.55, 0.56, _BLANKET_CELL)
-    ys = edge - np.arange(0, 1.6, _BLANKET_CELL)
-    rows = np.rint((edge - middles[:, 1]) / _BLANKET_CELL).astype(int)
-    columns = np.rint((middles[:, 0] - xs[0]) / _BLANKET_CELL).astype(int)
-    under = np.flatnonzero((rows >= 0) & (rows < len(ys)) & (columns >= 0) & (columns < len(xs)))
-    under = under[np.argsort(middles[under, 2])]
-    heights = np.full((len(ys), len(xs)), mattress)
-    segments = np.full(heights.shape, NO_SEGMENT, np.int32)
-    heights[rows[under], columns[under]] = middles[under, 2].clip(mattress)
-    segments[rows[under], columns[under]] = person.mesh.segments[under]
-    heights = ndimage.gaussian_filter(ndimage.maximum_filter(heights, 3), rng.uniform(0.6, 1.4))
-    heights += 0.025 + rng.normal(0, 0.005, heights.shape)
-    cloth = sheet(np.dstack([*np.meshgrid(xs, ys), heights]))
-    cloth.segments[:] = segments.ravel()[cloth.faces].max(axis=1)
-    return cloth

@@ -1,25 +1,25 @@
 """Random rooms with furniture and people in them, and cameras on any mounting. z is up."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 import numpy as np
 
 from ellipsoid_perception.core.anatomy import JOINTS, PELVIS
 from ellipsoid_perception.core.arrays import Floats, Ints
-from ellipsoid_perception.simulation.meshes.human import Human, Posed, random_human
+from ellipsoid_perception.simulation.meshes.human import Posed
 from ellipsoid_perception.simulation.meshes.mesh import Mesh, cuboid, join
-from ellipsoid_perception.simulation.meshes.motion import Clip
 from ellipsoid_perception.simulation.solids import rotation
 from training import furniture
-from training.furniture import Item, Rng
-from training.people import blanket, capsule_figure, carried
+from training.bedding import duvet
+from training.loads import random_load
+from training.people import capsule_figure, carried
 from training.poses import free_pose, sampled_pose
+from training.sleepers import sleeper
+from training.stock import Stock
 
-Made = TypeVar("Made")
 UP = np.array([0.0, 0.0, 1.0])
 NOBODY = -1
+MATTRESS_GIVE = 0.09  # m, the most that a body sinks into one
 _CAPSULE_FIGURES = 0.1  # share of the people
 
 
@@ -39,34 +39,8 @@ class Room:
     half_size: Floats
 
 
-class Stock:
-    """Bodies and furniture, which cost more to make than to place, and are renewed slowly."""
-
-    def __init__(self, rng: Rng, clips: Sequence[Clip], size: int = 400) -> None:
-        self.rng, self.clips, self._size = rng, clips, size
-        self._humans: list[Human] = []
-        self._items: dict[object, list[Item]] = {maker: [] for maker in furniture.MAKERS}
-        self._makers = list(furniture.MAKERS)
-        self._shares = np.cumsum(list(furniture.MAKERS.values()))
-
-    def human(self) -> Human:
-        return self._draw(self._humans, random_human, 0.15)
-
-    def item(self, maker: Callable[[Rng], Item] | None = None) -> Item:
-        drawn = self._shares.searchsorted(self.rng.random() * self._shares[-1])
-        maker = maker or self._makers[drawn]
-        return self._draw(self._items[maker], maker, 0.03)
-
-    def _draw(self, made: list[Made], make: Callable[[Rng], Made], renewal: float) -> Made:
-        if len(made) < 10 or self.rng.random() < renewal:
-            made.append(make(self.rng))
-            del made[: -self._size]
-            return made[-1]
-        return made[self.rng.integers(len(made))]
-
-
 @dataclass
-class _Plan:
+class Plan:
     """A room while it is filled. `taken` holds the x, y and radius of what stands on the floor."""
 
     stock: Stock
@@ -98,26 +72,26 @@ def random_room(stock: Stock, *, empty: bool = False) -> Room:
     half_size, ceiling = rng.uniform(1.4, 4.2, 2), rng.uniform(2.4, 4.6)
     if rng.random() < 0.17:
         half_size[0] = rng.uniform(0.55, 1.1)  # a corridor
-    plan = _Plan(stock, half_size)
+    plan = Plan(stock, half_size)
     plan.fixed.append(cuboid((0, 0, ceiling / 2), (*(2 * half_size), ceiling)))
     occupancy = 0 if empty else rng.choice([0, 0, 0.1, 0.2])
     for _ in range(int(half_size.prod() * rng.uniform(0.5, 5.5))):
         _furnish(plan, occupancy)
     for _ in range(0 if empty else rng.choice([0, 0, 1, 1, 2, 3, 5])):
-        _add_person(plan)
-    return _finished(plan)
+        add_person(plan)
+    return finished(plan)
 
 
 def furnished(stock: Stock, half_size: Floats, kept_clear: Floats) -> Mesh:
     """A room with nobody in it, whose furniture keeps off the places `kept_clear` (N, 2)."""
-    plan = _Plan(stock, half_size, [cuboid((0, 0, 1.6), (*(2 * half_size), 3.2))])
+    plan = Plan(stock, half_size, [cuboid((0, 0, 1.6), (*(2 * half_size), 3.2))])
     plan.taken += [(x, y, 1.3) for x, y in kept_clear.tolist()]
     for _ in range(int(half_size.prod() * stock.rng.uniform(0.7, 2.5))):
         _furnish(plan, 0)
     return join(plan.fixed + plan.loose)
 
 
-def _finished(plan: _Plan) -> Room:
+def finished(plan: Plan) -> Room:
     plan.loose.append(cuboid((0, 0, -1), (0.1, 0.1, 0.1)))  # so that there is always something
     meshes = [person.mesh for person in plan.people] + plan.loose
     numbers = [*range(len(plan.people)), *[NOBODY] * len(plan.loose)]
@@ -131,7 +105,7 @@ def _finished(plan: _Plan) -> Room:
     )
 
 
-def _furnish(plan: _Plan, occupancy: float) -> None:
+def _furnish(plan: Plan, occupancy: float) -> None:
     """Add one item, against a wall or in the open, and perhaps someone on it."""
     rng, item = plan.stock.rng, plan.stock.item()
     scale = rng.uniform(0.9, 1.1, 3) if item.seats else rng.uniform(0.8, 1.2, 3)
@@ -165,17 +139,15 @@ def _furnish(plan: _Plan, occupancy: float) -> None:
         plan.taken.append((ahead[0], ahead[1], 0.45))
 
 
-def _lying(plan: _Plan, bed: Floats) -> Posed:
+def _lying(plan: Plan, bed: Floats) -> Posed:
     rng = plan.stock.rng
-    person = plan.figure(sampled_pose(rng, rng.choice(["lying", "lying", "curled"])))
-    person = person.moved(np.zeros(3), rotation("z", rng.normal(90, 6)))
-    person = person.moved(np.add(bed, (rng.normal(0, 0.08), 0, 0.12)) - person.joints[PELVIS])
+    person = sleeper(rng, plan.figure, bed[2], MATTRESS_GIVE).moved(bed * (1, 1, 0))
     if rng.random() < 0.4:
-        return person._replace(mesh=join([person.mesh, blanket(rng, person, bed[2])]))
+        return person._replace(mesh=join([person.mesh, duvet(rng, person, bed[2])]))
     return person
 
 
-def _add_person(plan: _Plan, *, in_group: bool = False) -> None:
+def add_person(plan: Plan, *, in_group: bool = False) -> None:
     """Add someone on the floor: anywhere, by a wall, or close to the last one."""
     rng = plan.stock.rng
     pose = (
@@ -195,30 +167,38 @@ def _add_person(plan: _Plan, *, in_group: bool = False) -> None:
             break
     else:
         return
+    load = random_load(plan.stock) if pose[0, 2, 2] > 0.97 and rng.random() < 0.08 else None
+    pose = load.pose(pose) if load else pose
     person = plan.figure(pose)
     heights = person.mesh.vertices[person.mesh.faces[:, 0], 2]
     lies = np.ptp(person.joints[:, 2]) < 0.7
     person = person.moved(place - UP * (np.quantile(heights, 0.06) if lies else heights.min()))
-    if not lies and rng.random() < 0.2:
+    if load:
+        person = person._replace(mesh=join([person.mesh, load.held_by(person, pose)]))
+    elif not lies and rng.random() < 0.17:
         person = person._replace(mesh=join([person.mesh, carried(rng, person, pose)]))
     plan.people.append(person)
     plan.taken.append((place[0], place[1], 0.16))
 
 
+def hall(stock: Stock) -> Plan:
+    """A bare hall, in whose middle a small scene is set."""
+    return Plan(stock, np.array([0.6, 0.6]), [cuboid((0, 0, 3), (14, 14, 6))])
+
+
 def portrait_room(stock: Stock, count: int | None = None) -> Room:
     """So many people in a close group, or else one thing, alone in a hall: quick to render."""
-    plan = _Plan(stock, np.array([0.6, 0.6]), [cuboid((0, 0, 3), (14, 14, 6))])
+    plan = hall(stock)
     count = int(stock.rng.choice(4, p=[0.6, 0.28, 0.04, 0.08])) if count is None else count
     for _ in range(count):
-        _add_person(plan, in_group=count > 1)
+        add_person(plan, in_group=count > 1)
         plan.half_size = np.array([2.0, 2.0])
     if not plan.people:
-        maker = furniture.MOVABLE[stock.rng.integers(len(furniture.MOVABLE))]
-        plan.loose.append(stock.item(maker).mesh)
+        plan.loose.append(stock.some("movable").mesh)
         plan.sights.append(plan.loose[0].vertices.mean(axis=0))
     elif count == 1 and stock.rng.random() < 0.45:  # a wall within a step of them, or touched
         turn = rotation("z", stock.rng.uniform(0, 360))
         reach = (plan.people[0].mesh.vertices @ turn[:, 0]).max()
         wall = cuboid((reach + 0.8 * stock.rng.random() ** 3, 0, 1.5), (0.1, 4, 3))
         plan.fixed.append(wall.moved(turn=turn))
-    return _finished(plan)
+    return finished(plan)

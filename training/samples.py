@@ -1,13 +1,16 @@
 """The images that the two networks learn from, with their right answers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ellipsoid_perception.core.anatomy import JOINTS, NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats, Ints, Mask
-from ellipsoid_perception.detection.reading import FIRST_SEGMENT, OTHER_PERSON, read
+from ellipsoid_perception.detection.network import Network
+from ellipsoid_perception.detection.reading import FIRST_SEGMENT, OTHER_PERSON
 from ellipsoid_perception.detection.views import (
     CROP_PIXEL,
     SEARCH_LEVELS,
@@ -17,18 +20,17 @@ from ellipsoid_perception.detection.views import (
     crop_camera,
     view_axes,
 )
-from training.cameras import close_camera, portrait_camera, room_camera, studio_camera
-from training.rooms import UP, Room, Stock, portrait_room, random_room
-from training.scans import Scan, fused, scan
+from training.rooms import UP, Room
+from training.scans import Scan
 from training.sensors import Rng
 
 TILE_SHAPE = (80, 80)
 UNKNOWN = -1  # the label of what is not to be learned from
 _LEAST_AREA = 0.075  # m² that must be seen of someone for them to count as in view
-_CAMERAS = 4  # in each room
-_PORTRAITS, _STUDIOS = 3, 4  # for each room
 _CROPS = 3  # most people cropped from one scan
-_LOOKS, _DECEIVED = 3, -1.0  # most crops of one thing; the score from which it gets another
+_LOOKS, _DECEIVED = 3, -3.0  # most crops of one thing; the score from which it gets another
+_EASY = 0.3  # share of the crops of things that are kept although they deceive nobody
+_ON_PERSON = 0.45  # m from someone's centroid, within which a crop of their load is theirs
 _CLEAR_OF_PEOPLE = 0.55  # m from everyone's centroid, for a crop that shows nobody
 
 
@@ -53,67 +55,23 @@ class Crop(NamedTuple):
     present: np.float32
 
 
-PersonLikeness = Callable[[Tile], Floats]
-"""The probability with which the search network takes each cell of a tile for a person."""
+class Networks:
+    """The two networks in `folder`, as they read samples."""
 
+    def __init__(self, folder: Path) -> None:
+        self._search, self._body = (Network(folder / f"{name}.onnx") for name in ("search", "body"))
 
-def room_samples(stock: Stock, likeness: PersonLikeness) -> Iterator[Tile | Crop]:
-    """Samples from a new room, among them crops of whatever the search takes for a person."""
-    rng, room = stock.rng, random_room(stock)
-    voxel_size = 0.03 if rng.random() < 0.85 else rng.uniform(0.02, 0.06)
-    scans = [
-        scan(rng, room, voxel_size, room_camera(rng, room, voxel_size)) for _ in range(_CAMERAS)
-    ]
-    together = fused(rng, scans[: rng.integers(1, _CAMERAS + 1)])
-    for whole in [*scans, together]:
-        heights = whole.points[:, 2]
-        above_floor = (heights > rng.uniform(0.04, 0.1)) & (heights < 2.55)
-        if whole.origin is None or rng.random() < 0.6:
-            whole = whole.only(above_floor)
-            above_floor = np.ones(len(whole.points), bool)
-        yield from _samples(rng, room, whole, likeness, tiles=2)
-        if rng.random() < 0.55:
-            kept = whole.foreground & (above_floor | (rng.random() < 0.5))
-            yield from _samples(rng, room, whole.only(kept), likeness, tiles=1)
-    room = random_room(stock, empty=True)
-    for _ in range(2):
-        whole = scan(rng, room, voxel_size, room_camera(rng, room, voxel_size), worst=0.7)
-        yield from _samples(rng, room, whole.only(whole.points[:, 2] > 0.09), likeness, tiles=2)
-    for count in (2, *[None] * _PORTRAITS):
-        room = portrait_room(stock, count)
-        scans = [scan(rng, room, voxel_size, portrait_camera(rng, room)) for _ in range(_CAMERAS)]
-        for whole in [*scans, fused(rng, scans[:2]), fused(rng, scans[1:])]:
-            above_floor = whole.points[:, 2] > rng.uniform(0.03, 0.09)
-            # A background that was learned roughly lets specks of the room through.
-            specks = rng.random(len(above_floor)) < 0.02 * (rng.random() < 0.3)
-            if len(room.joints):
-                kept = whole.foreground | specks | (whole.origin is not None and rng.random() < 0.3)
-                seen = whole.only(kept & (above_floor | specks | (rng.random() < 0.2)))
-                yield from _samples(
-                    rng, room, seen, likeness, int(rng.random() < 0.2 * len(room.joints))
-                )
-            else:
-                yield from _thing(rng, room, whole, whole.foreground & above_floor, specks)
-    for _ in range(_STUDIOS):
-        room = portrait_room(stock, 1)
-        for _ in range(_CAMERAS - 1):
-            whole = scan(rng, room, voxel_size, studio_camera(rng, room), worst=0.5)
-            bare = rng.random() < 0.35  # of a background
-            seen = whole.only((whole.foreground | bare) & (whole.points[:, 2] > 0.05))
-            yield from _samples(rng, room, seen, likeness, tiles=int(bare))
-        seen = scan(rng, room, voxel_size, close_camera(rng, room))
-        yield from _samples(rng, room, seen, likeness, int(rng.random() < 0.25))
+    def likeness(self, tile: Tile) -> Floats:
+        """The probability with which the search takes each cell for a person's."""
+        depth, focal = tile.depth.astype(np.float32), np.reshape(tile.focal, (1, 1, 1, 1))
+        return expit(self._search.run(depth=depth[None, None], focal=focal)[0][0, 0])
 
-
-def _thing(rng: Rng, room: Room, seen: Scan, shown: Mask, specks: Mask) -> Iterator[Crop]:
-    """A thing that has moved; or the part of it that has, while the rest is background."""
-    if shown.any() and rng.random() < 0.4:
-        middle = seen.points[rng.choice(np.flatnonzero(shown))]
-        shown = shown & (np.linalg.norm(seen.points - middle, axis=1) < rng.uniform(0.25, 0.8))
-    if np.count_nonzero(shown) > 50:
-        anchor = seen.points[shown].mean(axis=0) + rng.normal(0, 0.08, 3)
-        axis = UP if rng.random() < 0.6 else rng.normal(0, 1, 3)
-        yield _crop(rng, seen.only(shown | specks), anchor, axis, room.joints, None)
+    def read(self, crop: Crop) -> tuple[float, Floats, Mask]:
+        """The logit that this is a person, their joints, and which cells are theirs."""
+        labels, joints, _, verdicts = self._body.run(
+            depth=crop.depth.astype(np.float32)[None, None]
+        )
+        return float(verdicts[0, 0]), joints[0], labels[0].argmax(axis=0) >= FIRST_SEGMENT
 
 
 def _is_recognisable(crop: Crop) -> bool:
@@ -123,44 +81,82 @@ def _is_recognisable(crop: Crop) -> bool:
     return area >= _LEAST_AREA * (1 if has_head else 1.8)
 
 
-def _samples(
-    rng: Rng, room: Room, seen: Scan, likeness: PersonLikeness, tiles: int
+def samples(
+    rng: Rng, room: Room, seen: Scan, networks: Networks | None, tiles: int
 ) -> Iterator[Tile | Crop]:
+    """Crops of the people, so many `tiles`, and crops of what the `networks` mistake in those."""
     if len(seen.points) < 30:
         return
     counts = np.bincount(seen.owners + 1, minlength=len(room.joints) + 1)[1:]
     in_view = counts * seen.voxel_size**2 >= _LEAST_AREA
-    centroids = {i: seen.points[seen.owners == i].mean(axis=0) for i in np.flatnonzero(counts > 15)}
+    centroids = _centroids(seen)
     for person in rng.permutation(np.flatnonzero(in_view))[:_CROPS]:
         anchor = centroids[person] + rng.normal(0, 0.05 if rng.random() < 0.7 else 0.13, 3)
         if min(centroids, key=lambda i: np.linalg.norm(centroids[i] - anchor)) == person:
-            crop = _crop(rng, seen, anchor, body_axis(room.joints[person]), room.joints, person)
+            crop, _, _ = _crop(rng, seen, anchor, body_axis(room.joints[person]), room, person)
             if _is_recognisable(crop):
                 yield crop
 
     for _ in range(tiles):
         tile, sources = _tile(rng, room, seen, in_view)
         yield tile
-        for anchor in _mistakes(rng, likeness(tile) * (tile.labels == 0), seen.points[sources]):
-            for place, axis in _looks(rng, seen, anchor):
-                if all(np.linalg.norm(c - place) > _CLEAR_OF_PEOPLE for c in centroids.values()):
-                    yield _crop(rng, seen, place, axis, room.joints, None)
+        if networks:
+            mistaken = networks.likeness(tile) * (tile.labels == 0)
+            for anchor in _mistakes(rng, mistaken, seen.points[sources]):
+                yield from _looks(rng, room, seen, anchor, networks)
 
 
-def _looks(rng: Rng, seen: Scan, anchor: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """The anchors and axes of crops of a thing, as a tracker would centre them again and again.
+def thing_crops(rng: Rng, room: Room, seen: Scan, networks: Networks | None) -> Iterator[Crop]:
+    """Crops of the thing at the last of the `room`'s sights, or of a part of it."""
+    shown = (seen.owners < 0) & (seen.points[:, 2] > 0.05)
+    shown &= np.linalg.norm(seen.points - room.sights[-1], axis=1) < 1.0
+    if np.count_nonzero(shown & seen.foreground) > 30:
+        shown &= seen.foreground
+    if shown.any() and rng.random() < 0.3:
+        middle = seen.points[rng.choice(np.flatnonzero(shown))]
+        part = np.linalg.norm(seen.points - middle, axis=1) < rng.uniform(0.25, 0.8)
+        if seen.foreground.mean() > 0.7 and not len(room.joints):  # the rest is background
+            seen, shown = seen.only(part), shown[part]
+        else:
+            shown &= part
+    if np.count_nonzero(shown) > 30:
+        anchor = seen.points[shown].mean(axis=0) + rng.normal(0, 0.06, 3)
+        yield from _looks(rng, room, seen, anchor, networks)
 
-    The shipped body network stands in for the tracker, for as long as the thing deceives it.
+
+def _centroids(seen: Scan) -> dict[int, Floats]:
+    people = np.flatnonzero(np.bincount(seen.owners + 1)[1:] > 15)
+    return {person: seen.points[seen.owners == person].mean(axis=0) for person in people.tolist()}
+
+
+def _looks(
+    rng: Rng, room: Room, seen: Scan, anchor: Floats, networks: Networks | None
+) -> Iterator[Crop]:
+    """Crops of a thing, centred again and again as a tracker would, for as long as it deceives.
+
+    A crop that is centred on a load close to its carrier is a crop of the carrier.
     """
-    axis = UP if rng.random() < 0.6 else rng.normal(0, 1, 3)
-    forward = _side_view(rng, 30) if seen.origin is None else anchor - seen.origin
+    centroids = _centroids(seen)
+    axis = UP if rng.random() < 0.5 else rng.normal(0, (1, 1, 0.4))
     for _ in range(_LOOKS):
-        reading = read(seen.points, 0, 0, anchor, forward, axis, seen.voxel_size)
-        if reading.score > _DECEIVED or rng.random() < 0.3:
-            yield anchor, axis
-        if reading.score < _DECEIVED:
+        gaps = {person: np.linalg.norm(centre - anchor) for person, centre in centroids.items()}
+        if min(gaps.values(), default=np.inf) < _CLEAR_OF_PEOPLE:
+            if len(room.joints) == 1 and gaps[0] < _ON_PERSON:
+                crop, _, _ = _crop(rng, seen, anchor, body_axis(room.joints[0]), room, 0)
+                if _is_recognisable(crop):
+                    yield crop
             return
-        anchor, axis = reading.anchor, body_axis(reading.joints)
+        crop, axes, sources = _crop(rng, seen, anchor, axis, room, None)
+        if networks is None:
+            yield crop
+            return
+        score, joints, own = networks.read(crop)
+        if score > _DECEIVED or rng.random() < _EASY:
+            yield crop
+        own &= sources >= 0
+        if score < _DECEIVED or not own.any():
+            return
+        anchor, axis = seen.points[sources[own]].mean(axis=0), body_axis(joints) @ axes
 
 
 def _mistakes(rng: Rng, probabilities: Floats, places: Floats) -> Iterator[Floats]:
@@ -179,8 +175,9 @@ def _side_view(rng: Rng, down: float) -> Floats:
 
 
 def _crop(
-    rng: Rng, seen: Scan, anchor: Floats, axis: Floats, joints: Floats, person: int | None
-) -> Crop:
+    rng: Rng, seen: Scan, anchor: Floats, axis: Floats, room: Room, person: int | None
+) -> tuple[Crop, Floats, Ints]:
+    """Also the axes of the crop's camera, and which point each of its cells shows."""
     forward = _side_view(rng, rng.uniform(0, 50)) if seen.origin is None else anchor - seen.origin
     up = axis / np.linalg.norm(axis) + rng.normal(0, 0.1 if rng.random() < 0.85 else 0.6, 3)
     camera = crop_camera(anchor, forward, up)
@@ -191,11 +188,12 @@ def _crop(
     truth = np.zeros((len(JOINTS), 3), np.float32)
     if person is not None:
         labels = np.where(owners == person, FIRST_SEGMENT + seen.segments[sources], labels)
-        truth[:] = (joints[person] - anchor) @ camera.axes.T
+        truth[:] = (room.joints[person] - anchor) @ camera.axes.T
     labels[sources < 0] = UNKNOWN
-    return Crop(
+    crop = Crop(
         depth.astype(np.float16), labels.astype(np.int8), truth, np.float32(person is not None)
     )
+    return crop, camera.axes, sources
 
 
 def _tile(rng: Rng, room: Room, seen: Scan, in_view: np.ndarray) -> tuple[Tile, Ints]:
@@ -204,7 +202,9 @@ def _tile(rng: Rng, room: Room, seen: Scan, in_view: np.ndarray) -> tuple[Tile, 
     low = np.flatnonzero(
         (seen.points[:, 2] > 0.3) & (np.abs(seen.points[:, :2]) < room.half_size - 0.1).all(axis=1)
     )
+    moved = np.flatnonzero(seen.foreground)
     among = owned if len(owned) and rng.random() < 0.5 else low
+    among = moved if among is low and len(moved) > 50 and rng.random() < 0.5 else among
     target = seen.points[rng.choice(among if len(among) else len(seen.points))]
     if seen.origin is None or seen.axes is None:
         forward = _side_view(rng, rng.choice([rng.uniform(15, 55), 89], p=[0.8, 0.2]))

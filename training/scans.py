@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ellipsoid_perception.core.anatomy import SEGMENTS
 from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.sensors.voxels import downsample
 from ellipsoid_perception.simulation.meshes.human import HAIR
@@ -15,6 +16,7 @@ from training.rooms import NOBODY, Room
 from training.sensors import Rng, measure, smooth_noise
 
 _ON_SURFACE = 0.2  # m; a reading farther from a person than this is not theirs
+_TROUSERS = [i for i, name in enumerate(SEGMENTS) if name.endswith(("pelvis", "thigh", "shin"))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +112,7 @@ def fused(rng: Rng, scans: Sequence[Scan]) -> Scan:
 
 
 def _darkness(rng: Rng, mesh: Mesh) -> Floats:
-    """For each face, how much of the light it swallows. Hair often does."""
+    """For each face, how much of the light it swallows. Hair often does, and dark clothes."""
     count = mesh.materials.max() + 1
     by_material = (rng.random(count) < 0.04) * rng.uniform(0.3, 1.2, count)
     darkness = by_material.astype(np.float32)[mesh.materials]
@@ -118,4 +120,9 @@ def _darkness(rng: Rng, mesh: Mesh) -> Floats:
     if rng.random() < 0.25:
         heads = mesh.materials[mesh.segments == 0]
         darkness[np.isin(mesh.materials, heads.min(initial=0) + HAIR)] = rng.uniform(0.4, 1.2)
+    if rng.random() < 0.14:
+        garments = _TROUSERS if rng.random() < 0.7 else [SEGMENTS.index("chest")]
+        worn = [mesh.materials[mesh.segments == segment] for segment in garments]
+        dark = [np.bincount(materials).argmax() for materials in worn if len(materials)]
+        darkness[np.isin(mesh.materials, dark)] = rng.uniform(0.65, 2)
     return darkness

@@ -68,7 +68,7 @@ def measure(
         lost |= np.hypot(rows[:, None], columns) + 0.03 * noise(0) > rng.uniform(0.5, 0.85)
     else:
         inverse = inverse + np.float32(severity * rng.uniform(0, 0.0025)) * noise(0)
-        lost = noise(0) > rng.uniform(1.5, 4)
+        lost = (noise(0) > rng.uniform(1.5, 4)) | (darkness.ravel()[source] > 1)
     if rng.random() < 0.15 * severity:
         lost |= noise(1, 2, 4, 9) > rng.uniform(1.1, 2.2)
     if rng.random() < 0.03:  # another projector interferes

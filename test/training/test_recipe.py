@@ -1,6 +1,5 @@
 """A few steps of the recipe that makes the weights."""
 
-import json
 import subprocess
 import sys
 
@@ -9,7 +8,6 @@ import pytest
 
 from ellipsoid_perception.detection.network import WEIGHTS, Network
 from ellipsoid_perception.detection.views import CROP_SHAPE
-from ellipsoid_perception.tracking.confidence import FEATURES
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +17,9 @@ def torch():
 
 def test_the_command_trains_and_goes_on_from_its_checkpoint(torch, tmp_path, request):
     def run(steps):
-        options = f"--folder {tmp_path} --steps {steps} --rooms 25 --from-shipped --keep"
+        options = (
+            f"--folder {tmp_path} --steps {steps} --validation 2 --no-meshes --from-shipped --keep"
+        )
         command = [sys.executable, "-m", "training", *options.split()]
         subprocess.run(command, cwd=request.config.rootpath, check=True, timeout=900)
         return torch.load(tmp_path / "body.pt")
@@ -29,7 +29,7 @@ def test_the_command_trains_and_goes_on_from_its_checkpoint(torch, tmp_path, req
     adam = run(3)["parts"][-1]["state"][0]
     assert adam["step"] == 3
     assert (tmp_path / "body.onnx").read_bytes() != shipped == (WEIGHTS / "body.onnx").read_bytes()
-    assert tuple(json.loads((tmp_path / "confidence.json").read_text())) == FEATURES
+    assert (tmp_path / "best" / "search.onnx").exists()
 
 
 def test_the_shipped_weights_load_into_the_networks_of_the_recipe(torch):

@@ -3,13 +3,14 @@ import numpy as np
 from ellipsoid_perception.core.anatomy import HEAD
 from ellipsoid_perception.detection.reading import FIRST_SEGMENT
 from ellipsoid_perception.detection.views import CROP_BEFORE, CROP_PIXEL, CROP_SHAPE
-from training.rooms import Stock
-from training.samples import Crop, room_samples
+from training.cases import CASES, case_samples
+from training.samples import Crop
+from training.stock import Stock
 
 
 def test_what_is_labelled_as_a_head_lies_around_the_heads_joint():
     stock, gaps = Stock(np.random.default_rng(1), []), []
-    samples = [s for _ in range(3) for s in room_samples(stock, lambda tile: tile.labels * 0 + 0.5)]
+    samples = [sample for case in CASES.values() for sample in case_samples(stock, case, None)]
     crops = [sample for sample in samples if isinstance(sample, Crop)]
     for crop in crops:
         rows, columns = 2 * np.argwhere(crop.labels == FIRST_SEGMENT + HEAD).T
