@@ -4,6 +4,7 @@ What `__all__` names is the public interface; the rest is internal. Each name is
 use, so that an executable can set NumPy's thread count before NumPy loads.
 """
 
+import os
 import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -37,6 +38,9 @@ _MODULES = {
     "Person": "results",
     "TrackerStatus": "results",
 }
+
+# ONNX Runtime would store a device id and upload events. It reads this once, when it is imported.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 # Stored pickles look for the result types under these names, and find them here.
 for _name in ("frame", "people", "people.person"):
