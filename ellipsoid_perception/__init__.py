@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ellipsoid_perception.core.errors import InputError
     from ellipsoid_perception.mixture.estimator import EllipsoidMixture, FitWarning
-    from ellipsoid_perception.results import Ellipsoid, Event, Frame, Person, TrackerStatus
+    from ellipsoid_perception.results import Alarm, Ellipsoid, Event, Frame, Person, TrackerStatus
     from ellipsoid_perception.tracker import PeopleTracker
 
 __all__ = [
+    "Alarm",
     "Ellipsoid",
     "EllipsoidMixture",
     "Event",
@@ -28,6 +29,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "Alarm": "results",
     "Ellipsoid": "results",
     "EllipsoidMixture": "mixture.estimator",
     "Event": "results",

@@ -17,6 +17,7 @@ from ellipsoid_perception.mixture.geometry import surface_distance
 # The index of a name is its code in the `~/ellipsoids` topic: append, never reorder.
 PARTS = ("head", "body", "torso", "arm", "leg", "part")
 POSTURES = ("unknown", "standing", "sitting", "lying")
+ALARM_TYPES = ("fall", "down", "no_movement", "out_of_bed", "blind")  # the most urgent first
 _DIGITS = 4  # in a record: a tenth of a millimetre
 
 
@@ -128,13 +129,43 @@ class Event:
         return {"type": self.type, "id": self.id, **zone}
 
 
+@dataclass(frozen=True)
+class Alarm:
+    """An alarm that stands: it goes once it is `acknowledged` and its cause has `ended`.
+
+    `key` names it for `PeopleTracker.acknowledge`, and `since_ns` is the stamp at which it was
+    raised. `type` is one of `ALARM_TYPES`. A `blind` alarm has no `id` and no `position`.
+    """
+
+    key: int
+    type: str
+    since_ns: int
+    id: int | None = None
+    zone: str | None = None
+    position: tuple[float, ...] | None = None
+    probability: float = 1.0
+    acknowledged: bool = False
+    ended: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "position": self.position and list(self.position)}
+
+
+@dataclass(frozen=True)
+class Bed:
+    """The zone `zone`, which is `occupied` from when someone gets in until they are seen out."""
+
+    zone: str
+    occupied: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """The people at one stamp, in the frame `frame_id`, in which `up` (3,) is against gravity.
 
     `zones` gives the ids inside each configured zone. `unrecognised` (N, 3) is sizeable foreground
     that is no person. `blind` is true when no sensor gave usable points, so that an empty `people`
-    does not mean an empty room.
+    does not mean an empty room. `alarms` are those that stand, oldest first, blind or not.
     """
 
     stamp_ns: int
@@ -145,6 +176,8 @@ class Frame:
     unrecognised: Floats
     blind: bool
     up: Floats = field(default_factory=lambda: np.array([0.0, 0.0, 1.0]))
+    alarms: tuple[Alarm, ...] = ()
+    beds: tuple[Bed, ...] = ()
 
     def separation(self, points: ArrayLike, unrecognised: bool = False) -> float:
         """The least distance from `points` (N, 3) to anyone; infinite for nobody, NaN when blind.
@@ -168,6 +201,8 @@ class Frame:
             "events": [event.to_dict() for event in self.events],
             "zones": {name: list(ids) for name, ids in self.zones.items()},
             "blind": self.blind,
+            "alarms": [alarm.to_dict() for alarm in self.alarms],
+            "beds": {bed.zone: bed.occupied for bed in self.beds},
         }
 
 

@@ -19,6 +19,7 @@ LAYERS = [
     {"recordings", "simulation", "status"},
     {"precompile", "stream"},
     {"tracker"},
+    {"alarms"},
     {"calibration", "tracking"},
     {"events"},
     {"body", "detection"},

@@ -23,6 +23,7 @@ EXAMPLES = {
     "region": [-3.0, -2.0, -0.1, 3.0, 2.0, 2.5],
     "exclusion_boxes": [0.5, -0.4, 0.0, 1.3, 0.4, 1.6],
     "zones": ["bed: 0 0, 2 0, 2 1, 0 1"],
+    "beds": ["bed"],
     "watch_points": [0.0, 0.0, 1.0],
     "watch_frames": ["tool0"],
 }

@@ -208,6 +208,41 @@ class Config:
     zones: tuple[str, ...] = _setting(
         (), 'Named floor polygons, each as "bed: 0 0, 2 0, 2 1, 0 1".', kind=str, unit="m"
     )
+    beds: tuple[str, ...] = _setting((), "The names of the zones that are beds.", kind=str)
+    out_of_bed_time: float = _setting(
+        0.0,
+        "Time out of a bed after which `out_of_bed` is raised; 0 for never.",
+        unit="s",
+        bounds=(0.0, 86400.0),
+    )
+    no_movement_time: float = _setting(
+        0.0,
+        "Time without moving, outside a bed, after which `no_movement` is raised; 0 for never.",
+        unit="s",
+        bounds=(0.0, 86400.0),
+    )
+    blind_time: float = _setting(
+        30.0,
+        "Time unwatched after which `blind` is raised; 0 for never.",
+        unit="s",
+        bounds=(0.0, 86400.0),
+    )
+    state_file: str = _setting(
+        "", "Keeps alarms, timers, beds, ids and the background across restarts.", live=False
+    )
+    clip_folder: str = _setting(
+        "", "Where the 20 s around each alarm are saved, as skeletons and ellipsoids.", live=False
+    )
+    record_folder: str = _setting(
+        "", "Where a brief record of each second is saved, for `summary`.", live=False
+    )
+    max_folder_size: float = _setting(
+        500.0,
+        "Most that the clips, and the records, may take up. The oldest are deleted.",
+        unit="MB",
+        bounds=(1.0, 1e6),
+        live=False,
+    )
     watch_points: tuple[float, ...] = _setting(
         (), "Points from which separation is measured, as x y z.", kind=float, unit="m", group=3
     )
@@ -250,6 +285,25 @@ class Config:
         8080, "The view's port, or else the next that is free.", bounds=(0, 65535), live=False
     )
 
+    mqtt_host: str = _setting("", "The MQTT broker of the node `ellipsoid_mqtt`.", live=False)
+    mqtt_port: int = _setting(
+        0, "The broker's port; 0 for 8883, or 1883 without TLS.", bounds=(0, 65535), live=False
+    )
+    mqtt_tls: bool = _setting(True, "Encrypt, and check the broker's certificate.", live=False)
+    mqtt_ca_file: str = _setting(
+        "", "The certificate that signed the broker's; empty for the system's own.", live=False
+    )
+    mqtt_username: str = _setting("", "The user name at the broker.", live=False)
+    mqtt_password_file: str = _setting(
+        "", "Holds the password; empty for the variable ELLIPSOID_MQTT_PASSWORD.", live=False
+    )
+    mqtt_room: str = _setting(
+        "", "The room's name in topics and in Home Assistant; empty for the tracker's.", live=False
+    )
+    mqtt_discovery_prefix: str = _setting(
+        "homeassistant", "Home Assistant's discovery prefix; empty for no discovery.", live=False
+    )
+
     def __post_init__(self) -> None:
         for name, setting in SETTINGS.items():
             object.__setattr__(self, name, setting.checked(getattr(self, name)))
@@ -269,7 +323,8 @@ class Config:
             raise ConfigError("topics names a topic twice: give each once")
         if not self.world_frame:
             raise ConfigError("world_frame is empty: give the name of a TF frame whose z is up")
-        parse_zones(self.zones)
+        if strays := sorted(set(self.beds) - parse_zones(self.zones).keys()):
+            raise ConfigError(f"beds: there is no zone named {strays[0]!r}: add it to zones")
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> "Config":
