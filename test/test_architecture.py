@@ -80,7 +80,7 @@ def test_the_tracker_loads_no_library_that_it_may_never_need():
 def test_what_the_tracker_imports_of_the_calibration_loads_no_heavy_library():
     program = (
         "import sys; from ellipsoid_perception.calibration import file, refinement; "
-        "import ellipsoid_perception.scene.bump; "
+        "import ellipsoid_perception.scene.health.bump; "
         "print(*{'open3d', 'scipy.optimize', 'scipy.spatial'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == ""

@@ -12,7 +12,7 @@ import numpy as np
 STAGES = {
     "background subtraction": "scene.background.DepthBackground.subtract",
     "voxel grid": "scene.foreground.downsample",
-    "bump check": "scene.bump.BumpMonitor.update",
+    "bump check": "scene.health.bump.BumpMonitor.update",
     "fusing the sensors": "scene.room.RoomModel.fuse",
     "search network": "detection.detector.search",
     "body network": "detection.detector.read",
