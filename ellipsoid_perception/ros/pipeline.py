@@ -83,9 +83,13 @@ class Pipeline:
         sensors, fault = feed.statuses(), self._outputs.separation_fault
         failing = [sensor.name for sensor in sensors if sensor.level != OK]
         people = len(feed.latest.people) if feed.latest else 0
+        blind = all(sensor.level == ERROR for sensor in sensors) or not feed.latest
+        failure = self._faults.verdict
         if self._search and self._search.doubt:
             level, message, sensors = ERROR, f"blind: {self._search.doubt}", []
-        elif all(sensor.level == ERROR for sensor in sensors) or not feed.latest:
+        elif failure and (failure[0] == ERROR or not blind):
+            level, message = failure
+        elif blind:
             level, message, people = ERROR, "blind: no sensor is usable", 0
         elif fault and people:
             level, message = WARN, f"separation is withheld, since {fault}"
