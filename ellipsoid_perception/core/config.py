@@ -267,6 +267,11 @@ class Config:
         "Put before the names of people's frames and objects; auto is the node's namespace.",
         live=False,
     )
+    ros4hri: bool = _setting(
+        False,
+        "Name bodies as hri_rviz and libhri expect: five characters, on /humans/bodies/tracked.",
+        live=False,
+    )
     publish_calibration: bool = _setting(
         False, "Publish the calibration on /tf_static, at each driver's root frame.", live=False
     )

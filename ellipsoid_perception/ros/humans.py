@@ -1,6 +1,8 @@
 """People as REP 155 has them: a list of body ids, and a skeleton of TF frames for each."""
 
 import re
+import zlib
+from string import ascii_lowercase
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
@@ -29,16 +31,22 @@ _LINKS = {
 }
 
 
-def body_id(person: Person, prefix: str) -> str:
+def body_id(person: Person, prefix: str, short: bool = False) -> str:
     """`p7`, or `left_p7` under the prefix `left/`.
 
     Consumers put an id into topic names, where it must be one token that starts with no digit.
+    hri_rviz takes it from a frame's last five characters. So a `short` id is `p0007`, or else two
+    letters that stand for the prefix and three digits.
     """
+    if short:
+        letters = divmod(zlib.crc32(prefix.encode()) % 26**2, 26)
+        stem = "".join(ascii_lowercase[index] for index in letters) if prefix else "p"
+        return stem + f"{person.id:04d}"[len(stem) - 5 :]
     return re.sub(r"\W|^(?=\d)", "_", f"{prefix}p{person.id}", flags=re.ASCII)
 
 
 def skeleton_frames(
-    header: Header, person: Person, frame_from_centre: Floats, prefix: str
+    header: Header, person: Person, frame_from_centre: Floats, prefix: str, short: bool = False
 ) -> list[TransformStamped]:
     """`body_<id>` between the hips and, below it, a frame with the same axes at each joint.
 
@@ -51,7 +59,7 @@ def skeleton_frames(
         frame_from_body = frame_from_centre
         heads = [part.center for part in person.segments if part.part == "head"]
         places = {"head": heads[0]} if heads else {}
-    name = body_id(person, prefix)
+    name = body_id(person, prefix, short)
     in_body = Header(stamp=header.stamp, frame_id=f"body_{name}")
     axes, origin = frame_from_body[:3, :3], frame_from_body[:3, 3]
     return [

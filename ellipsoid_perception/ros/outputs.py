@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,7 @@ class Outputs:
         self._said_unwatched = False
         self._transforms = transforms
         self._prefix = frame_prefix(node, config)
+        self._ids_topic = f"/{_BODY_IDS}" if config.ros4hri else _BODY_IDS
         self._markers, self._headings = MarkerScene(), bodies.Headings()
         self._objects = CollisionScene(self._prefix)
         self.configure(config)
@@ -90,7 +91,7 @@ class Outputs:
             ("~/poses", PoseArray, _DEPTH, self._poses),
             ("~/detections", bodies.Detection3DArray, _DEPTH, self._detections),
             ("/tf", TFMessage, DYNAMIC_QOS, self._frames),
-            (_BODY_IDS, humans.IdsList, _DEPTH, self._body_ids),
+            (self._ids_topic, humans.IdsList, _DEPTH, self._body_ids),
             ("~/markers", MarkerArray, _DEPTH, self._marker_changes),
             ("~/people_points", PointCloud2, _DEPTH, self._people_points),
         ]
@@ -193,7 +194,8 @@ class Outputs:
         if not (self._config.publish_tf and shared.frame.people):
             return
         # Somebody always listens to /tf. Who wants skeletons listens to their ids too.
-        skeletons = [humans.skeleton_frames] if self._is_heard(_BODY_IDS) else []
+        skeleton_frames = partial(humans.skeleton_frames, short=self._config.ros4hri)
+        skeletons = [skeleton_frames] if self._is_heard(self._ids_topic) else []
         for frames_of in (bodies.body_frames, *skeletons):
             links = []
             for person, pose in zip(shared.frame.people, shared.poses, strict=True):
@@ -201,7 +203,8 @@ class Outputs:
             yield TFMessage(transforms=links)
 
     def _body_ids(self, shared: _Shared) -> Iterator[Any]:
-        ids = [humans.body_id(person, self._prefix) for person in shared.frame.people]
+        short = self._config.ros4hri
+        ids = [humans.body_id(person, self._prefix, short) for person in shared.frame.people]
         yield humans.IdsList(header=shared.header, ids=ids)
 
     def _marker_changes(self, shared: _Shared) -> Iterator[MarkerArray]:

@@ -26,6 +26,16 @@ def test_an_id_can_stand_in_a_topic_name(prefix):
     assert "/" not in name
 
 
+def test_a_short_id_is_the_last_five_characters_of_each_frame_and_tells_trackers_apart():
+    assert [body_id(person(n), "", short=True) for n in (7, 123456)] == ["p0007", "p3456"]
+    names = {prefix: body_id(jointed(7), prefix, short=True) for prefix in ("", "left/", "right/")}
+    assert len(set(names.values())) == 3
+    for prefix, name in names.items():
+        assert validate_full_topic_name(f"/humans/bodies/{name}/roi")
+        links = skeleton_frames(HEADER, jointed(7), np.eye(4), prefix, short=True)
+        assert {link.child_frame_id[-5:] for link in links} == {name}
+
+
 def test_the_reps_links_hang_below_a_body_frame_between_the_hips():
     someone = jointed()
     body, *links = skeleton_frames(HEADER, someone, np.eye(4), "")
