@@ -22,7 +22,11 @@ class ClutterMap:
     """Points are in the level frame: z is up and the floor is at 0. Times are in seconds."""
 
     def __init__(self) -> None:
-        self._credit, self._seen, self._until = _empty_grid(), _empty_grid(), _empty_grid()
+        self._credit, self._seen, self._until = (
+            _empty_grid(np.float32),
+            _empty_grid(),
+            _empty_grid(),
+        )
         self._now = 1.0
 
     def advance(self, seconds: float) -> None:
@@ -54,10 +58,13 @@ class ClutterMap:
         return (np.column_stack(np.unravel_index(cells, (_SIDE, _SIDE, _LEVELS))) + 0.5) * CELL
 
 
-def _empty_grid() -> Floats:
-    """Zeros straight from the system. From NumPy they may come written, or in huge pages."""
-    pages = mmap.mmap(-1, 4 * _SIDE * _SIDE * _LEVELS, access=mmap.ACCESS_COPY)
-    return np.frombuffer(pages, np.float32)
+def _empty_grid(kind: type = np.float64) -> Floats:
+    """Zeros straight from the system. From NumPy they may come written, or in huge pages.
+
+    Times need float64: after 100 days, float32 counts in whole seconds.
+    """
+    size = np.dtype(kind).itemsize * _SIDE * _SIDE * _LEVELS
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), kind)
 
 
 @inner_kernel
@@ -90,7 +97,7 @@ def _observe(
     covered = _covers(points, until, now)
     for i in range(len(points)):
         cell = _index(points, i, 0, 0, 0)
-        if seen[cell] == np.float32(now) or (covered[i] and credits[cell] < absorb_time):
+        if seen[cell] == now or (covered[i] and credits[cell] < absorb_time):
             continue
         left = max(credits[cell] - _FADE * max(now - seen[cell] - period, 0.0), 0.0)
         credits[cell], seen[cell] = min(left + credit, absorb_time + _MEMORY), now
