@@ -11,6 +11,7 @@ from std_msgs.msg import Header
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.ros.messages import pose
+from ellipsoid_perception.ros.middleware import NO_TF
 from ellipsoid_perception.sensors.transforms import TransformTree
 
 try:
@@ -24,7 +25,7 @@ STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # What a robot publishes at a kilohertz, during the slowest frame.
 _BACKLOG = 1000
-_BODY_FRAME = re.compile(r"(.*)body_((?:\w*p)?\d+)")
+_BODY_FRAME = re.compile(r"(.*)body_((?:\w*[a-z])?\d+)")
 
 
 class TfListener:
@@ -35,6 +36,7 @@ class TfListener:
     """
 
     namespace = ""
+    fault = None if TFMessage else NO_TF
 
     def __init__(self, node: Node) -> None:
         self._node = node
