@@ -150,15 +150,23 @@ class Rig:
 
     def save(self, path: str | Path) -> None:
         """Write every sensor's background and the room's clutter."""
-        sensors = {n: s.extractor for n, s in self.sensors.items() if s.extractor.learned}
-        if not sensors or any(sensor.state == "learning" for sensor in self.sensors.values()):
+        stored = self.stored()
+        if not stored.sensors or any(each.state == "learning" for each in self.sensors.values()):
             raise BackgroundFileError("No background has been learned yet: save it later.")
-        backgrounds = {name: extractor.background for name, extractor in sensors.items()}
-        clutter = self.room.clutter.cells(self.config.absorb_time)
-        write_background(path, StoredBackground(backgrounds, clutter, self.room.level_from_world))
+        write_background(path, stored)
 
     def load(self, path: str | Path) -> None:
-        stored = read_background(path)
+        self.restore(read_background(path))
+
+    def stored(self) -> StoredBackground:
+        """What has been learned so far."""
+        sensors = {n: s.extractor for n, s in self.sensors.items() if s.extractor.learned}
+        backgrounds = {name: extractor.background for name, extractor in sensors.items()}
+        clutter = self.room.clutter.cells(self.config.absorb_time)
+        return StoredBackground(backgrounds, clutter, self.room.level_from_world)
+
+    def restore(self, stored: StoredBackground) -> None:
+        """Take what `stored` holds, which may be one sensor's background alone."""
         for name, background in stored.sensors.items():
             self._sensor(name).restore(background)
         if stored.level_from_world is not None:
