@@ -1,6 +1,7 @@
 """The space that a camera saw through in one frame, in which no part of anyone can be."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -87,3 +88,28 @@ def way_out(space: FreeSpace, place: Vector) -> Vector:
                 step = plus((0.0, 0.0, 0.0), right * z / _FOCAL, get(pose, 0))
                 step = plus(step, down * z / _FOCAL, get(pose, 1))
     return step
+
+
+def clearances(spaces: Sequence[FreeSpace], places: Floats) -> Floats:
+    """How far past each of `places` (N, 3) some camera saw.
+
+    It is negative where something is in the way of every camera, and -inf where none can tell.
+    """
+    seen = np.full(len(places), -math.inf)
+    for space in spaces:
+        _raise_to_seen(space, np.ascontiguousarray(places, np.float64), seen)
+    return seen
+
+
+@kernel
+def _raise_to_seen(space: FreeSpace, places: Floats, seen: Floats) -> None:
+    pose, (rows, columns) = space.camera_from_level, space.depth.shape
+    for i in range(len(places)):
+        place = get(places, i)
+        z = dot(get(pose, 2), place) + pose[2, 3]
+        column = ((dot(get(pose, 0), place) + pose[0, 3]) / z - space.corner[0]) * _FOCAL
+        row = ((dot(get(pose, 1), place) + pose[1, 3]) / z - space.corner[1]) * _FOCAL
+        if z > MIN_DEPTH and 0 <= row < rows and 0 <= column < columns:
+            depth = space.depth[int(row), int(column)]
+            if 0 < depth < math.inf:
+                seen[i] = max(seen[i], depth - z)
