@@ -27,6 +27,11 @@ _SAME_TILT = 0.03  # rad
 PARALLEL = 0.98  # the cosine of 11°
 _MIN_PLAUSIBILITY = 0.65  # a wall that fills half the view of a level camera stays below this
 _USUAL_CAMERA_HEIGHT = 1.2  # m
+_OPTICAL = (2, 1.0)  # the view of a camera that looks along z
+_LOWEST_CAMERA = 0.03  # m; a plane through the lens is made of flying pixels
+# A camera looks down on a plane if it faces it from this high, and sees a bed or a table on it.
+_STRAIGHT_DOWN, _LOWEST_CEILING = 0.87, 1.8  # the cosine of 30°; m
+_TOP_HEIGHTS, _MIN_TOP_AREA = (0.2, 1.1), 0.9  # m; m²
 
 
 @dataclass(frozen=True)
@@ -88,20 +93,58 @@ class Surfaces:
     @property
     def usual_up(self) -> Floats:
         """The customary way up: -y for a camera that looks along z, else z."""
-        return np.array([0.0, -1.0, 0.0] if self.view == (2, 1.0) else [0.0, 0.0, 1.0])
+        return np.array([0.0, -1.0, 0.0] if self.view == _OPTICAL else [0.0, 0.0, 1.0])
 
     def floors(self) -> list[Floor]:
         """Every plane that bounds the scene, and one guess; the likeliest floor first.
 
         Geometry alone cannot tell a floor from a wall, so large planes that face the customary way
-        up come first. The guess serves a camera that does not see the floor. A caller that can find
-        people should prefer the plane on which they stand.
+        up come first, and one that a camera looks down on. The guess serves a camera that does not
+        see the floor. A caller that can find people should prefer the plane on which they stand.
         """
         up = self.usual_up
         lowest = -float(np.quantile(self.patches @ up, 0.002)) if len(self.patches) else 0.0
         guess = Floor(up, max(lowest, _USUAL_CAMERA_HEIGHT) if self.view else lowest, 0.0)
         floors = [plane.floor for plane in self.planes if plane.bounds]
-        return sorted([*floors, guess], key=lambda f: plausibility(f, up, self.area), reverse=True)
+        if self.view == _OPTICAL:
+            floors = [floor for floor in floors if floor.height > _LOWEST_CAMERA]
+
+        def rank(floor: Floor) -> float:
+            return plausibility(floor, floor.up if self._looks_down_on(floor) else up, self.area)
+
+        return sorted([*floors, guess], key=rank, reverse=True)
+
+    def _looks_down_on(self, floor: Floor) -> bool:
+        """Whether something as large as a bed stands out from a plane that faces the camera.
+
+        Were the plane a wall, that thing would reach down to a floor, and no wall show below it.
+        Cupboards do hang on walls, but over worktops, which face the customary way up.
+        """
+        from scipy import ndimage
+
+        if not self.view or floor.height < _LOWEST_CEILING:
+            return False
+        if -self.view[1] * floor.up[self.view[0]] < _STRAIGHT_DOWN:
+            return False
+        tops = (plane.floor for plane in self.planes if not plane.bounds)
+        if any(top.up @ self.usual_up > _STRAIGHT_DOWN for top in tops):
+            return False
+        heights = floor.elevation(self.patches)
+        near = (heights > -_BELOW) & (heights < _TOP_HEIGHTS[1])
+        heights, cell = heights[near], 1.5 * _PATCH
+        plan = self.patches[near] @ level_axes(-self.usual_up, floor.up)[:2].T
+        cells = ((plan - plan.min(axis=0)) / cell).astype(int)
+        raised, bare = np.zeros((2, *(cells.max(axis=0) + 1)), bool)
+        raised[tuple(cells[heights > _TOP_HEIGHTS[0]].T)] = True
+        bare[tuple(cells[heights < _THICKNESS].T)] = True
+        rows = np.arange(len(bare))[:, None]  # which count down the image
+        lowest_bare = (bare * rows).max(axis=0)
+        things, count = ndimage.label(raised)
+        for thing in (things == number for number in range(1, count + 1)):
+            clear = (lowest_bare > (thing * rows).max(axis=0) + 1)[thing.any(axis=0)]
+            if thing.sum() * cell**2 > _MIN_TOP_AREA and clear.mean() > 0.5:
+                return True
+        return False
 
 
 def plausibility(floor: Floor, usual_up: Floats, scene_area: float) -> float:

@@ -10,6 +10,8 @@ from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.scene.floor import Floor
 
 _UPRIGHT = math.cos(math.radians(40))  # between a trunk and the vertical
+_FAR_OVER = math.cos(math.radians(75))
+_TALLEST = 2.2  # m
 _FOOTING = 0.2  # m by which feet may miss their floor, besides the error of their fit
 _HIGHEST_BED = 0.95  # m
 _ALIGNED = math.radians(25)  # a plane this near to level or to plumb is taken to be so
@@ -28,6 +30,18 @@ def may_lie_on(floor: Floor, joints: Floats) -> bool:
     return bool(
         floor.area and -_FOOTING < joints.mean(axis=0) @ floor.up + floor.height < _HIGHEST_BED
     )
+
+
+def may_lean_over(floor: Floor, joints: Floats) -> bool:
+    """Whether the body is where one would be who leans over a plane that was seen.
+
+    Legs that are hidden are fitted in line with the trunk, and so may end well above the floor.
+    """
+    heights = floor.elevation(joints)
+    lean = _trunk(joints) @ floor.up
+    legs = joints[PELVIS] - joints[ANKLES].mean(axis=0)
+    rises = lean > _FAR_OVER or legs @ floor.up > _UPRIGHT * np.linalg.norm(legs)
+    return bool(floor.area and rises and heights.min() > -2 * _FOOTING and heights[HEAD] < _TALLEST)
 
 
 def floor_by_body(joints: Floats, planes: Sequence[Floor]) -> Floor:
