@@ -1,0 +1,1 @@
+"""Alarms that stand until they are acknowledged: their causes, their file and their clips."""
