@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -118,8 +119,13 @@ class RoomModel:
     def to_world(self, points: Floats) -> Floats:
         return transform_points(self.world_from_level.astype(np.float32), points)
 
-    def fuse(self, sensors: Sequence[Sensor], config: Config) -> Voxels:
-        """The sensors' points that are watched, above the floor and no clutter."""
+    def fuse(
+        self,
+        sensors: Sequence[Sensor],
+        config: Config,
+        points_of: Callable[[Sensor], Floats] = attrgetter("points"),
+    ) -> Voxels:
+        """The `points_of` the sensors that are watched, above the floor and no clutter."""
         region = np.array(config.region, np.float64).reshape(-1, 6)
         boxes = np.array(config.exclusion_boxes, np.float64).reshape(-1, 6)
         self._watched = []
@@ -128,7 +134,7 @@ class RoomModel:
             pose = sensor.pose
             level_from_sensor = self.level_from_world @ pose
             heights = self._heights(sensor, config)
-            points = _watched(sensor.points, level_from_sensor, heights, pose, region, boxes)
+            points = _watched(points_of(sensor), level_from_sensor, heights, pose, region, boxes)
             free = ~self.clutter.covers(points)
             self._watched.append((sensor, points, free))
             kept.append(points.compress(free, axis=0))
