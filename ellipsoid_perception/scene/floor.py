@@ -32,6 +32,7 @@ _LOWEST_CAMERA = 0.03  # m; a plane through the lens is made of flying pixels
 # A camera looks down on a plane if it faces it from this high, and sees a bed or a table on it.
 _STRAIGHT_DOWN, _LOWEST_CEILING = 0.87, 1.8  # the cosine of 30°; m
 _TOP_HEIGHTS, _MIN_TOP_AREA = (0.2, 1.1), 0.9  # m; m²
+_LEAST_DROP = 0.4  # m from a camera down to a worktop; a nearer plane is a side, seen edge-on
 
 
 @dataclass(frozen=True)
@@ -126,25 +127,22 @@ class Surfaces:
             return False
         if -self.view[1] * floor.up[self.view[0]] < _STRAIGHT_DOWN:
             return False
-        tops = (plane.floor for plane in self.planes if not plane.bounds)
-        if any(top.up @ self.usual_up > _STRAIGHT_DOWN for top in tops):
+        tops = (p.floor for p in self.planes if not p.bounds and p.floor.height > _LEAST_DROP)
+        axes = level_axes(-self.usual_up, floor.up)
+        if any(-top.up @ axes[0] > PARALLEL and top.area > _MIN_TOP_AREA for top in tops):
             return False
         heights = floor.elevation(self.patches)
         near = (heights > -_BELOW) & (heights < _TOP_HEIGHTS[1])
         heights, cell = heights[near], 1.5 * _PATCH
-        plan = self.patches[near] @ level_axes(-self.usual_up, floor.up)[:2].T
+        plan = self.patches[near] @ axes[:2].T
         cells = ((plan - plan.min(axis=0)) / cell).astype(int)
         raised, bare = np.zeros((2, *(cells.max(axis=0) + 1)), bool)
         raised[tuple(cells[heights > _TOP_HEIGHTS[0]].T)] = True
         bare[tuple(cells[heights < _THICKNESS].T)] = True
         rows = np.arange(len(bare))[:, None]  # which count down the image
-        lowest_bare = (bare * rows).max(axis=0)
-        things, count = ndimage.label(raised)
-        for thing in (things == number for number in range(1, count + 1)):
-            clear = (lowest_bare > (thing * rows).max(axis=0) + 1)[thing.any(axis=0)]
-            if thing.sum() * cell**2 > _MIN_TOP_AREA and clear.mean() > 0.5:
-                return True
-        return False
+        raised &= rows + 1 < (bare * rows).max(axis=0)
+        broad = ndimage.binary_opening(raised, np.ones((4, 4)))  # as no wall or shelf is, edge-on
+        return bool(broad.sum() * cell**2 > _MIN_TOP_AREA)
 
 
 def plausibility(floor: Floor, usual_up: Floats, scene_area: float) -> float:
