@@ -30,14 +30,14 @@ from ellipsoid_perception.recordings.bags.topics import (
 from ellipsoid_perception.recordings.errors import RecordingError
 from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.sensors.decoding import decode_cloud
-from ellipsoid_perception.sensors.depth import DepthCameras, DepthImage
+from ellipsoid_perception.sensors.depth import DepthCameras, DepthImage, raw_topic
 from ellipsoid_perception.sensors.transforms import TransformTree
 from ellipsoid_perception.stream import POSE_WAIT_NS
 
 logger = logging.getLogger(__name__)
 
 _INFO = "sensor_msgs/msg/CameraInfo"
-_FLOAT = "std_msgs/msg/Float32"
+_VALUES = ("std_msgs/msg/Float32", "std_msgs/msg/String")
 _TF = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 # The pose at a cloud's stamp may be recorded after the cloud, so TF is read as far ahead as a node
 # would wait for it, while holding back no more clouds than this.
@@ -200,18 +200,22 @@ class BagReader:
         contents = (message.content for message in self._messages([topic]))
         return next((each for each in contents if not isinstance(each, InputError)), None)
 
+    def _first_value(self, topic: str) -> Any:
+        message = self._first(topic) if self._kinds.get(topic) in _VALUES else None
+        return message and message.data
+
     def _read_latched(self) -> None:
         """Read first what holds from the start, though it may be recorded after the first cloud."""
         static = [topic for topic in self._of_kind(*_TF) if topic.endswith("_static")]
         for message in self._messages(static):
             self._take_note(message)
+        for topic in self.topics:
+            self._depth_units[topic] = _sound(realsense.stated_unit(topic, self._first_value))
+            if info := realsense.stated_info(topic, self._first_value):
+                self._cameras.add_info(info, raw_topic(topic).rpartition("/")[0] + "/camera_info")
         for topic in self._infos():
             if info := self._first(topic):
                 self._cameras.add_info(info, topic)
-        for topic in self.topics:
-            option = realsense.unit_topic(topic, self._of_kind(_FLOAT))
-            if option and (value := self._first(option)):
-                self._depth_units[topic] = _sound(value.data)
 
     def _take_note(self, message: _Read) -> None:
         """Keep a CameraInfo or TF message. If it is damaged, the one before it stands."""
