@@ -32,10 +32,13 @@ _NOT_DEPTH = re.compile(r"(^|[/_])(ir|infra\w*|confidence|disparity|amplitude|th
 # Images whose names promise depth, unlike the colour image of a camera called depth_cam.
 _DEPTH = re.compile(r"depth(?!.*(rgb|colou?r)/image)|depth_to_", re.IGNORECASE)
 # The part of a topic's name at which the camera's own name has ended.
-_STREAM = re.compile(r"^(depth|aligned|point|cloud|image|rgb|color|foreground)")
+_STREAM = re.compile(r"^(depth|aligned|point|cloud|image|rgb|color|foreground|(stereo|sd|q?hd)$)")
 # The words in which two streams of one camera differ.
 _STREAM_WORDS = {"depth", "color", "rgb", "xyz", "xyzrgb", "point", "points", "cloud", "pointcloud"}
-_REPROJECTED = re.compile(r"aligned|registered|_to_")
+_STREAM_WORDS |= {"sd", "hd", "qhd"}  # the Kinect 2's resolutions
+# A cloud outside any namespace that is named for no camera, as the Azure Kinect's `/points2`.
+_BARE_CLOUD = re.compile(r"/?(depth/)?(points|point_?cloud|cloud)2?")
+_REPROJECTED = re.compile(r"aligned|registered|_to_|/q?hd/")
 _PROCESSED = re.compile(r"filter|voxel|downsampl|decimat|crop|throttl|foreground|obstacle")
 _MAX_LISTED = 30
 
@@ -168,12 +171,19 @@ def _same_camera(
         return True
     if _PROCESSED.search(name) and not _PROCESSED.search(other_name) and frame == other_frame:
         return True
-    if _camera(name) != _camera(other_name):
+    camera, other_camera = _camera(name), _camera(other_name)
+    cloud_and_image = (kinds[topic] == CLOUD) != (kinds[other] == CLOUD)
+    nested = all(a == b for a, b in zip(camera, other_camera, strict=False))
+    if cloud_and_image and nested and frame and frame == other_frame:
+        return True
+    if camera != other_camera:
         return False
     if kinds[topic] == CLOUD and kinds[other] == CLOUD:
         derived = [bool(_REPROJECTED.search(t) or _PROCESSED.search(t)) for t in (name, other_name)]
-        return derived == [True, False] and bool(_camera(name))
-    if frame == other_frame or (CLOUD in (kinds[topic], kinds[other]) and _camera(name)):
+        return derived == [True, False] and bool(camera)
+    if frame == other_frame:
+        return True
+    if cloud_and_image and (camera or any(map(_BARE_CLOUD.fullmatch, (name, other_name)))):
         return True
     return bool(_REPROJECTED.search(name)) != bool(_REPROJECTED.search(other_name))
 

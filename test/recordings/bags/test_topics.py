@@ -69,10 +69,40 @@ def test_maps_and_second_streams_are_left_out_by_name(topic, caplog):
         {"/a/depth/image": image("a"), "/b/depth/image/compressedDepth": packed("b")},
         {"/a/image/compressedDepth": packed("a")},
         {"/cloud_map": cloud("map")},
+        {"/a/points": cloud("cam"), "/b/stereo/image_raw": image("cam")},
+        {"/depth/image_raw": image("cam"), "/lidar_points": cloud("lidar")},
+        {"/robot/front/depth/image": image("front"), "/robot/points": cloud("lidar")},
     ],
 )
 def test_every_camera_is_kept(cameras):
     assert find(cameras) == tuple(cameras)
+
+
+OAK, KINECT = "oak_rgb_camera_optical_frame", "depth_camera_link"
+AZURE = {"/depth/image_raw": image(KINECT), "/depth_to_rgb/image_raw": image("rgb_camera_link")}
+
+
+@pytest.mark.parametrize("namespace", ["", "/robot/front"])
+@pytest.mark.parametrize(
+    "streams",
+    [
+        {"/oak/points": cloud(OAK), "/oak/stereo/image_raw": image(OAK)},
+        {"/oak/points": cloud(OAK), "/oak/stereo/image_raw": image("oak_right_optical_frame")},
+        {"/oak/rgbd/points": cloud(OAK), "/oak/stereo/image_raw/compressedDepth": packed(OAK)},
+        {"/points2": cloud(KINECT), **AZURE},
+        {"/points2": cloud("rgb_camera_link"), **AZURE},
+        {"/cam/points": cloud("cam"), "/cam/tof/image_raw": image("cam")},
+        {
+            "/kinect2/sd/points": cloud("ir"),
+            "/kinect2/hd/points": cloud("rgb"),
+            "/kinect2/qhd/image_depth_rect": image("rgb"),
+        },
+    ],
+)
+def test_a_drivers_cloud_and_depth_images_are_one_camera(streams, namespace, caplog):
+    samples = {namespace + topic: message for topic, message in streams.items()}
+    assert find(samples) == (next(iter(samples)),)
+    assert "WARNING" not in caplog.text
 
 
 def test_the_raw_image_comes_before_the_compressed():
