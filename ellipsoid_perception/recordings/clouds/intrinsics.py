@@ -70,11 +70,28 @@ def read_intrinsics(path: Path) -> Intrinsics:
             return _from_text(path)
         is_json = path.suffix.lower() == ".json"
         return _from_mapping(path, json.loads(read_text(path)) if is_json else read_yaml(path))
+    except json.JSONDecodeError as error:
+        raise RecordingError(f"{path} is not valid JSON: {_json_fault(error)}") from None
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         raise RecordingError(
             f"{path} holds no intrinsics that can be read: write the camera matrix or "
             "`fx fy cx cy`, in pixels, into a file intrinsics.txt"
         ) from None
+
+
+def _json_fault(error: json.JSONDecodeError) -> str:
+    """The line, the cause and the remedy. Python's own message says only what it expected."""
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if before.endswith(",") and rest.startswith(("}", "]")):
+        line = before.count("\n") + 1
+        return f"line {line} has a trailing comma: remove it"
+    if re.match(r",\s*[}\]]", rest):  # Python 3.13 points at the comma itself.
+        return f"line {error.lineno} has a trailing comma: remove it"
+    if rest.startswith(("//", "/*", "#")):
+        return f"line {error.lineno} has a comment, which JSON does not allow: remove it"
+    if rest.startswith("'"):
+        return f"line {error.lineno} has single quotes: use double ones"
+    return f"line {error.lineno}, column {error.colno}: {error.msg.lower()}: mend it there"
 
 
 def _is_named_so(path: Path) -> bool:

@@ -106,3 +106,20 @@ def test_any_file_gives_intrinsics_or_an_input_error(tmp_path_factory, file, at,
         assert new or removed
     finally:
         path.unlink()
+
+
+@pytest.mark.parametrize(
+    ("third_line", "cause"),
+    [
+        ('"cy": 1,', "line 3 has a trailing comma"),
+        ('"cy": 1 // pixels', "line 3 has a comment"),
+        ("'cy': 1", "line 3 has single quotes"),
+        ('"cy" 1', "line 3, column 6: expecting ':'"),
+    ],
+)
+def test_a_fault_in_json_is_named_with_its_line(tmp_path, third_line, cause):
+    (path := tmp_path / "intrinsics.json").write_text(
+        f'{{\n"fx": 4, "fy": 4, "cx": 1,\n{third_line}\n}}'
+    )
+    with pytest.raises(InputError, match=cause):
+        read_intrinsics(path)
