@@ -44,7 +44,7 @@ def why_no_zones(frame: Frame) -> str | None:
     if frame.blind or abs(frame.up[2]) > _LEVEL:
         return None
     return (
-        f"zones need a frame whose x and y lie along the floor, and {frame.frame_id!r} is tilted "
-        f"by {np.degrees(np.arccos(abs(frame.up[2]))):.0f}°: run `ellipsoid-perception calibrate`, "
-        "which takes one camera too, and give its file as `calibration_file` or `--calibration`"
+        f"zones lie in the x-y plane of {frame.frame_id!r}, which is not the floor: run "
+        "`ellipsoid-perception calibrate`, which takes one camera too, and give its file as "
+        "`calibration_file` or `--calibration`"
     )
