@@ -21,7 +21,7 @@ from ellipsoid_perception.scene.background_file import (
     write_background,
 )
 from ellipsoid_perception.scene.floor import Floor, floor_candidates
-from ellipsoid_perception.scene.footing import floor_by_body, may_lie_on, stands_on
+from ellipsoid_perception.scene.footing import floor_by_body, may_lean_over, may_lie_on, stands_on
 from ellipsoid_perception.scene.health.setup_check import STATED_FLOOR
 from ellipsoid_perception.scene.health.setup_monitor import SetupMonitor
 from ellipsoid_perception.scene.room import RoomModel
@@ -126,6 +126,8 @@ class Rig:
             self.room.sure = self.room.seen = True
             if not self._lone:
                 self._setup.settle(floor)
+        elif may_lean_over(likeliest, joints):
+            return None
         else:
             self._upright_ns = stamp_ns if self._upright_ns is None else self._upright_ns
             # Poses give the way up more exactly than a trunk does, where the two are alike.
