@@ -11,6 +11,7 @@ demo: setup  ## Simulated cameras through the real node; writes out/demo.gif
 	$(RUN) tools.demo out/demo.gif
 
 test: lint  ## ruff, mypy and pytest
+	@PROGRAMS="mosquitto openssl" tools/system_libraries.sh
 	$(RUN) pytest
 
 lint: setup
@@ -26,13 +27,13 @@ setup: $(VENV)/installed
 
 # The ROS wheels exist for x86-64 Linux only, and would shadow the libraries of a sourced ROS.
 ifeq ($(ROS_DISTRO)$(shell uname -sm),Linux x86_64)
-REQUIREMENTS := '.[test,lint,web,ros$(EXTRAS)]'
+REQUIREMENTS := '.[test,lint,mqtt,web,ros$(EXTRAS)]'
 else ifdef ROS_DISTRO
 # A ROS install is built against NumPy 1 and needs the system's Python packages.
 VENV_OPTIONS := --system-site-packages
-REQUIREMENTS := '.[test,lint,web$(EXTRAS)]' 'numpy<2'
+REQUIREMENTS := '.[test,lint,mqtt,web$(EXTRAS)]' 'numpy<2'
 else
-REQUIREMENTS := '.[test,lint,web$(EXTRAS)]'
+REQUIREMENTS := '.[test,lint,mqtt,web$(EXTRAS)]'
 endif
 
 $(VENV)/installed: setup.py

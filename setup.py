@@ -50,6 +50,7 @@ setup(
     extras_require={
         # Community builds of rclpy, for a machine without ROS. They break a sourced ROS.
         "ros": ["ros-jazzy-rclpy", "ros-jazzy-common-interfaces", "ros-jazzy-rmw-fastrtps-cpp"],
+        "mqtt": ["paho-mqtt>=2,<3"],
         "web": ["viser>=1.1,<2"],
         # launch_testing's plugin does not load in pytest 9.1.
         "test": ["hypothesis", "playwright", "psutil", "pytest>=7,<9.1", "scikit-learn"],
@@ -64,6 +65,7 @@ setup(
             f"ellipsoid_foreground = {NAME}.ros.executables:foreground",
             f"ellipsoid_simulator = {NAME}.ros.executables:simulator",
             f"ellipsoid_calibrator = {NAME}.ros.executables:calibrator",
+            f"ellipsoid_mqtt = {NAME}.ros.executables:mqtt",
         ]
     },
 )

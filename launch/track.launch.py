@@ -40,6 +40,7 @@ ARGUMENTS = {
     "web": ("false", "Whether to serve a live view to browsers."),
     "web_host": ("127.0.0.1", "The address on which the view listens; 0.0.0.0 for all."),
     "web_port": ("8080", "The view's port."),
+    "mqtt": ("false", "Whether to pass alarms to the MQTT broker that `params` names."),
 }
 # The arguments that are parameters of the same name. Only one that is given overrides the file.
 PARAMETERS = {
@@ -93,7 +94,7 @@ def parameter_files(context):
 
 
 def nodes(context):
-    """RViz if it is asked for, and then the tracker.
+    """RViz and the MQTT node if they are asked for, and then the tracker.
 
     RViz is first: were it missing, launch would fail and leave earlier nodes running.
     """
@@ -121,6 +122,17 @@ def nodes(context):
                 arguments=["-d", str(layout), "-f", fixed_frame],
                 parameters=[{"use_sim_time": overrides.get("use_sim_time", False)}],
                 remappings=[(f"/{EXECUTABLE}/{topic}", f"{name}/{topic}") for topic in RVIZ_TOPICS],
+            )
+        )
+    if IfCondition(argument(context, "mqtt")).evaluate(context):
+        viewers.append(
+            Node(
+                package=PACKAGE,
+                executable="ellipsoid_mqtt",
+                name=f"{argument(context, 'name')}_mqtt",
+                namespace=namespace(context),
+                parameters=[*parameter_files(context), {"tracker": name}],
+                output="screen",
             )
         )
     tracker = Node(

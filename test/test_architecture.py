@@ -15,7 +15,7 @@ LAYERS = [
     {"__init__"},
     {"cli", "ros"},
     {"calibration.walk"},  # It runs a tracker for each camera, and draws the result.
-    {"pictures"},
+    {"mqtt", "pictures"},
     {"recordings", "simulation", "status"},
     {"precompile", "stream"},
     {"tracker"},

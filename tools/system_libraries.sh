@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs, with apt, whichever system libraries of Open3D are missing.
 # Given a Python interpreter, it also installs the venv module if that interpreter lacks it.
+# It also installs those of $PROGRAMS that are missing, each from the package of its name.
 set -euo pipefail
 [ "$(uname -s)" = Linux ] || exit 0
 
@@ -18,6 +19,9 @@ present=$(PATH="$PATH:/sbin:/usr/sbin" ldconfig -p)
 missing=()
 for library in "${!package_of[@]}"; do
   [[ $present == *"$library "* ]] || missing+=("${package_of[$library]}")
+done
+for program in ${PROGRAMS:-}; do
+  PATH="$PATH:/sbin:/usr/sbin" command -v "$program" >/dev/null || missing+=("$program")
 done
 if [ $# -gt 0 ] && ! "$1" -c 'import ensurepip' 2>/dev/null; then
   missing+=(python3-venv)

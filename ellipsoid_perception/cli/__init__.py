@@ -20,7 +20,7 @@ from ellipsoid_perception.core.files import printable
 from ellipsoid_perception.core.version import version
 
 _PROGRAM = "ellipsoid-perception"
-_COMMANDS = ("track", "fit", "calibrate", "simulate", "topics")
+_COMMANDS = ("track", "fit", "calibrate", "simulate", "topics", "summary")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

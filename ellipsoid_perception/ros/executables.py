@@ -30,6 +30,10 @@ def calibrator() -> int:
     return _run("calibrator_node", "CalibratorNode")
 
 
+def mqtt() -> int:
+    return _run("mqtt_node", "MqttNode")
+
+
 def tune_process() -> None:
     """Suit the process to small matrices and large messages. Call it before importing NumPy."""
     for library in ("OPENBLAS", "MKL", "OMP"):
