@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats, Ints
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.sensors.projection import Projection, project_point
 from ellipsoid_perception.sensors.scan import count_valid, is_valid, next_valid, smooth_point
@@ -62,6 +62,11 @@ class DepthBackground:
         self._adapt(_draw(self.view, xyz, stride, max_depth, nearest))
         if _recede(self._recent, self.limit):
             self._gate = _erode(self.limit, self.view.columns)
+
+    def set_limits(self, bins: Ints, limits: Floats) -> None:
+        """Change the `limit` of some bins."""
+        self.limit[bins] = limits
+        self._gate = _erode(self.limit, self.view.columns)
 
     def _adapt(self, valid: int) -> None:
         self._shortest_run = max(int(np.sqrt(valid) / _RUNS_ACROSS), 1)

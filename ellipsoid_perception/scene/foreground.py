@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats, Mask
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.scene.background import (
     DepthBackground,
@@ -95,6 +95,13 @@ class ForegroundExtractor:
     def scene(self) -> Floats | None:
         """The learned static points (N, 3) in the sensor's frame; None until they are known."""
         return self._scene if self.background is None else self.background.scene
+
+    def drop_from_scene(self, dropped: Mask) -> None:
+        """Leave out those points of `scene` that are not static after all."""
+        if self.background is not None:
+            self.background.scene = self.background.scene[~dropped]
+        elif self._scene is not None:
+            self._scene = self._scene[~dropped]
 
     def extract(self, points: Floats, stamp_ns: int) -> Foreground:
         """The foreground of `points`, from `as_xyz`, as voxel centroids in the same frame."""
