@@ -24,7 +24,7 @@ DYNAMIC_QOS = QoSProfile(depth=100)
 STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # What a robot publishes at a kilohertz, during the slowest frame.
-_BACKLOG = 1000
+BACKLOG = 1000
 _BODY_FRAME = re.compile(r"(.*)body_((?:\w*[a-z])?\d+)")
 
 
@@ -48,7 +48,7 @@ class TfListener:
     def follow(self) -> None:
         """Take in moving frames from now on."""
         if not self._following:
-            self._subscribe("/tf", self._add, QoSProfile(depth=_BACKLOG))
+            self._subscribe("/tf", self._add, QoSProfile(depth=BACKLOG))
             self._following = True
 
     def for_topic(self, topic: str) -> "TfListener":
@@ -77,18 +77,23 @@ class TfListener:
         """
         self.follow()
         for subscription in self._subscriptions:
-            for _ in range(_BACKLOG):
-                with subscription.handle:
-                    taken = subscription.handle.take_message(TFMessage, False)
-                if taken is None:
-                    break
-                subscription.callback(taken[0])
+            drain(subscription, subscription.callback)
         return self._tree
 
     def _add(self, msg: Any) -> None:
         # Each new id brings new frames, which would pile up for as long as the node runs.
         if not _holds_people(msg.transforms):
             self._tree.add(msg, static=False)
+
+
+def drain(subscription: Any, callback: Callable[[Any], None]) -> None:
+    """Give `callback` the messages that wait for `subscription`."""
+    for _ in range(BACKLOG):
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, False)
+        if taken is None:
+            break
+        callback(taken[0])
 
 
 def _holds_people(links: Sequence[TransformStamped]) -> bool:
