@@ -1,7 +1,7 @@
 """What the tracker gives its users. Imports no stage."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ellipsoid_perception.core.anatomy import feet
 from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.dynamics import Dynamics
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.core.geometry import rotation_from_quaternion
 from ellipsoid_perception.core.kernels import kernel
@@ -17,12 +18,24 @@ from ellipsoid_perception.mixture.geometry import surface_distance
 # The index of a name is its code in the `~/ellipsoids` topic: append, never reorder.
 PARTS = ("head", "body", "torso", "arm", "leg", "part")
 POSTURES = ("unknown", "standing", "sitting", "lying")
+VISIBILITIES = ("visible", "covered", "hidden")
 ALARM_TYPES = ("fall", "down", "no_movement", "out_of_bed", "blind")  # the most urgent first
 _DIGITS = 4  # in a record: a tenth of a millimetre
+_LIMB_SPREAD, _LIMB_TIME = 0.12, 0.3  # m that joints stray about the centre, within so many s
+
+
+class _Result:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What an earlier release pickled lacks the later fields."""
+        for each in fields(self):  # type: ignore[arg-type]
+            if each.default_factory is not MISSING:
+                state.setdefault(each.name, each.default_factory())
+        vars(self).update(state)
+        getattr(self, "__post_init__", lambda: None)()
 
 
 @dataclass(frozen=True, eq=False)
-class Ellipsoid:
+class Ellipsoid(_Result):
     """One component of a person's mixture.
 
     `semi_axes` (3,) follow the axes of `orientation`, a unit quaternion (x, y, z, w) that is
@@ -60,12 +73,15 @@ class Ellipsoid:
 
 
 @dataclass(frozen=True, eq=False)
-class Person:
+class Person(_Result):
     """One person in one frame. `points` (N, 3) are the points segmented as theirs.
 
     `joints` are by name, and `joint_errors` give each one's standard deviation along any axis;
     both are empty for a body model without joints. `segments` are the finest ellipsoids that were
     fitted, which `ellipsoids` may summarise.
+
+    `visibility` is one of `VISIBILITIES`. `covariance` (6, 6) is that of `position`, then
+    `velocity`, and `dynamics` is the model by which `predict` carries them on.
     """
 
     id: int
@@ -79,9 +95,34 @@ class Person:
     joints: dict[str, Floats] = field(default_factory=dict)
     joint_errors: dict[str, float] = field(default_factory=dict)
     segments: tuple[Ellipsoid, ...] = ()
+    visibility: str = "visible"
+    covariance: Floats = field(default_factory=lambda: np.diag([0.1**2] * 3 + [0.2**2] * 3))
+    dynamics: Dynamics = field(default_factory=Dynamics, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "segments", self.segments or self.ellipsoids)
+
+    def predict(self, seconds: float) -> "Person":
+        """This person after so many `seconds`, in the same pose, and known less well."""
+        if not 0 <= seconds < math.inf:
+            raise InputError(f"Nobody can be predicted {seconds} s ahead: give 0 s or more.")
+        transition, noise = self.dynamics.step(seconds)
+        state = transition @ np.append(self.position, self.velocity)
+        covariance = transition @ self.covariance @ transition.T + noise
+        shift, growth = state[:3] - self.position, (covariance - self.covariance).diagonal()[:3]
+        straying = -_LIMB_SPREAD * math.expm1(-seconds / _LIMB_TIME)
+        added = math.sqrt(max(growth.mean(), 0.0) + straying**2)
+        return replace(
+            self,
+            position=state[:3],
+            velocity=state[3:],
+            covariance=covariance,
+            ellipsoids=tuple(replace(part, center=part.center + shift) for part in self.ellipsoids),
+            segments=tuple(replace(part, center=part.center + shift) for part in self.segments),
+            points=self.points + shift.astype(self.points.dtype),
+            joints={name: place + shift for name, place in self.joints.items()},
+            joint_errors={name: math.hypot(e, added) for name, e in self.joint_errors.items()},
+        )
 
     def distance_to(self, points: ArrayLike) -> float | Floats:
         """Distance from a point (3,), or each of (N, 3), to the nearest surface; 0 inside.
@@ -113,20 +154,25 @@ class Person:
             "ellipsoids": [ellipsoid.to_dict() for ellipsoid in self.ellipsoids],
             "joints": {name: _rounded(place) for name, place in self.joints.items()},
             "joint_errors": {name: round(e, _DIGITS) for name, e in self.joint_errors.items()},
+            "visibility": self.visibility,
+            "covariance": np.round(self.covariance, 2 * _DIGITS).tolist(),
         }
 
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happened to person `id`: `fall`, `down`, or `enter` or `leave` of `zone`."""
+    """Something that happened to person `id`: `fall`, `down`, or `enter` or `leave` of `zone`.
+
+    The `reason` of a `leave` is "walked_out", or "lost" if they went out of sight where they were.
+    """
 
     type: str
     id: int
     zone: str | None = None
+    reason: str | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        zone = {} if self.zone is None else {"zone": self.zone}
-        return {"type": self.type, "id": self.id, **zone}
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -160,7 +206,7 @@ class Bed:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Frame(_Result):
     """The people at one stamp, in the frame `frame_id`, in which `up` (3,) is against gravity.
 
     `zones` gives the ids inside each configured zone. `unrecognised` (N, 3) is sizeable foreground

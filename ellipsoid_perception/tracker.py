@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,20 @@ from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.parameter_file import load_config
 from ellipsoid_perception.detection.clusters import find_clusters
-from ellipsoid_perception.detection.detector import Detector
 from ellipsoid_perception.detection.segmentation import find_unrecognised, segment_points
-from ellipsoid_perception.events.alarms import AlarmMonitor
+from ellipsoid_perception.events.down import DownMonitor, Scene
+from ellipsoid_perception.events.sightings import Poses, is_floor_empty, refuted
 from ellipsoid_perception.events.zones import ZoneMonitor
-from ellipsoid_perception.results import Event, Frame, TrackerStatus
+from ellipsoid_perception.results import POSTURES, Event, Frame, TrackerStatus
 from ellipsoid_perception.scene.rig import Rig
+from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.scene.warm_up import warm_up_frames
 from ellipsoid_perception.sensors.cloud import Foreground
-from ellipsoid_perception.tracking.manager import Confirmed, TrackManager
+from ellipsoid_perception.tracking.candidates import find_candidates
+from ellipsoid_perception.tracking.existence import Visibility
+from ellipsoid_perception.tracking.report import describe
+from ellipsoid_perception.tracking.schedule import Schedule
+from ellipsoid_perception.tracking.tracks import Tracks
 
 logger = logging.getLogger(__name__)
 
@@ -53,9 +59,10 @@ class PeopleTracker:
         self._calibration = calibration
         self._rig = Rig(calibration, settings)
         self._refiner = PoseRefiner(self._rig.sensors)
-        self._detector = Detector()
-        self._tracks = TrackManager()
-        self._alarms = AlarmMonitor()
+        self._schedule = Schedule()
+        self._tracks = Tracks()
+        self._poses = Poses()
+        self._down = DownMonitor()
         self._zones = ZoneMonitor(settings.zones)
         self._occupancy: dict[str, tuple[int, ...]] = {}
         self._time = 0.0
@@ -97,20 +104,21 @@ class PeopleTracker:
         self._refiner.update(config, time)
         room = self._rig.room
         voxels = room.fuse(sensors, config)
-        tracks.predict(time, period)
-        readings = tracks.detect(self._detector, voxels, time, period, config)
-        candidates = tracks.associate(readings, config)
+        tracks.predict(time)
+        readings = self._schedule.read(tracks.active, voxels, time, period)
+        candidates = find_candidates(tracks.active, readings, voxels)
         clusters = find_clusters(voxels.points, voxels.size)
         segments = segment_points(voxels, clusters, [candidate.gate for candidate in candidates])
-        observed = tracks.fit(candidates, segments, voxels, time, config)
-        confirmed = tracks.confirm(observed, voxels, time, config)
-        unrecognised = room.to_world(
-            voxels.points[find_unrecognised(voxels, clusters, confirmed.owned)]
-        )
-        room.learn(voxels, confirmed.owned, period, config)
-        alarms = self._alarms.update(confirmed.stances, time, config) if sensors else []
-        self._level_by_people(confirmed, stamp_ns)
-        return self._report(confirmed, alarms, unrecognised, stamp_ns, blind=not sensors)
+        owned = tracks.update(candidates, segments, voxels, time, config)
+        spare = find_unrecognised(voxels, clusters, owned)
+        tracks.things.update(voxels.points, clusters.labels, spare, owned, time)
+        room.learn(voxels, owned, period, config)
+        unrecognised = room.to_world(voxels.points[spare])
+        events = self._watch_floor(voxels, stamp_ns)
+        if self._level_by_people(stamp_ns):
+            voxels = self._rig.room.fuse(sensors, config)
+            self._poses.update(tracks, voxels, time)
+        return self._report(voxels, unrecognised, events, stamp_ns)
 
     def status(self) -> TrackerStatus:
         states = {name: sensor.state for name, sensor in self._rig.sensors.items()}
@@ -181,33 +189,44 @@ class PeopleTracker:
         return self._time, period
 
     def _forget_people(self) -> None:
-        self._tracks.tracks.clear()
-        self._alarms = AlarmMonitor()
+        self._tracks.clear()
+        self._poses = Poses()
+        self._down.forget_motion()
 
-    def _level_by_people(self, confirmed: Confirmed, stamp_ns: int) -> None:
-        """Where a lone sensor's floor is in doubt, the surest person says where it is."""
-        seen = [track for track in confirmed.tracks if not track.unseen]
-        if surest := max(seen, key=lambda track: track.confidence.value, default=None):
+    def _watch_floor(self, voxels: Voxels, stamp_ns: int) -> list[Event]:
+        """The events `fall` and `down`. They wait while no sensor sees."""
+        sightings = self._poses.update(self._tracks, voxels, self._time)
+        if not voxels.names:
+            return []
+        is_empty = partial(is_floor_empty, voxels)
+        scene = Scene(self._time, stamp_ns, self._rig.room.world_from_level, is_empty)
+        return self._down.update(sightings, refuted(self._tracks), scene, self.config)
+
+    def _level_by_people(self, stamp_ns: int) -> bool:
+        """Where the floor is in doubt, the surest person says where it is. True if it moves."""
+        seen = [track for track in self._tracks.people if track.visibility is Visibility.VISIBLE]
+        if surest := max(seen, key=lambda track: track.classification.probability, default=None):
             moved = self._rig.level_by(surest.body.joints, surest.body.errors, stamp_ns)
             if moved is not None:
                 self._tracks.rebase(moved)
-                self._alarms = AlarmMonitor()
+                self._down.forget_motion()
+                return True
+        return False
 
     def _report(
-        self,
-        confirmed: Confirmed,
-        alarms: list[Event],
-        unrecognised: Floats,
-        stamp_ns: int,
-        *,
-        blind: bool,
+        self, voxels: Voxels, unrecognised: Floats, events: list[Event], stamp_ns: int
     ) -> Frame:
-        world_from_level = self._rig.room.world_from_level
-        people = tuple(track.person(self._time, world_from_level) for track in confirmed.tracks)
-        events = list(alarms)
+        room, poses, blind = self._rig.room, self._poses.features, not voxels.names
+        people = tuple(
+            describe(
+                t, POSTURES[poses[t.id].posture], poses[t.id].top, voxels, room.world_from_level
+            )
+            for t in self._tracks.people
+        )
         if not blind:
-            self._occupancy, crossings = self._zones.update(people, stamp_ns)
-            events += crossings
+            walked_out = [track.id for track in self._tracks.ended if track.existence.travelling]
+            self._occupancy, crossings = self._zones.update(people, stamp_ns, walked_out)
+            events = events + crossings
         return Frame(
             stamp_ns=stamp_ns,
             frame_id=self._rig.frame_id,
@@ -216,7 +235,7 @@ class PeopleTracker:
             zones=self._occupancy,
             unrecognised=unrecognised,
             blind=blind,
-            up=world_from_level[:3, 2],
+            up=room.world_from_level[:3, 2],
         )
 
 

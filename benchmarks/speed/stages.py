@@ -18,9 +18,9 @@ STAGES = {
     "body network": "detection.detector.read",
     "clusters": "tracker.find_clusters",
     "sharing out the points": "tracker.segment_points",
-    "mixture fit, posture and confidence": "tracking.manager.TrackManager.fit",
+    "mixture fit and track update": "tracking.tracks.Tracks.update",
     "background upkeep": "scene.room.RoomModel.learn",
-    "building the result": "tracking.track.Track.person",
+    "building the result": "tracker.describe",
 }
 _REST = "the rest"
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -77,14 +77,10 @@ class Votes:
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """The height of the `floor`, -inf where it is unknown, and what the cameras saw through.
-
-    `scene` (N, 3) is what stays put.
-    """
+    """The height of the `floor`, -inf where it is unknown, and what the cameras saw through."""
 
     floor: float
     free_spaces: Sequence[FreeSpace]
-    scene: Floats = field(default_factory=lambda: np.empty((0, 3), np.float32))
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,7 @@ class BodyModel:
         self._stacked: StackedBody | None = None
         self._estimated: Components | None = None
         self._smoother: Smoother | None = None
-        self._model = ""
+        self._model, self._time = "", -math.inf
 
     def fit(self, sample: Sample, body: JointedBody, config: Config) -> None:
         """Run the paper's own EM on the points of a `body`, where the settings ask for that."""
@@ -81,9 +81,10 @@ class BodyModel:
             self._stacked = replace(self._stacked, expected=self._stacked.expected + math.inf)
 
     def show(
-        self, body: JointedBody, world_from_body: Floats, elapsed: float
+        self, body: JointedBody, world_from_body: Floats, time: float
     ) -> tuple[tuple[Ellipsoid, ...], tuple[Ellipsoid, ...]]:
-        """The model's ellipsoids, and the finest ones, `elapsed` seconds after the last call."""
+        """The model's ellipsoids, and the finest ones, at this `time` in seconds."""
+        elapsed, self._time = time - self._time, time
         if self._stacked is None:
             joints = transform_points(world_from_body, body.joints)
             self.joints = (

@@ -181,7 +181,13 @@ class Config:
     min_height: float = _setting(1.0, "Least stature of a person.", unit="m", bounds=(0.5, 2.5))
     max_height: float = _setting(2.2, "Greatest stature of a person.", unit="m", bounds=(1.0, 3.0))
     min_confidence: float = _setting(
-        0.5, "Least confidence at which a track is reported as a person.", bounds=(0.0, 1.0)
+        0.5, "Least confidence at which a new track is reported as a person.", bounds=(0.0, 1.0)
+    )
+    id_retention_time: float = _setting(
+        5.0,
+        "How long the id of someone who has gone waits for them. They are known by their sizes.",
+        unit="s",
+        bounds=(0.0, 86400.0),
     )
     max_people: int = _setting(32, "Most people tracked at once.", bounds=(1, 256))
     body_model: str = _setting(

@@ -15,7 +15,7 @@ from ellipsoid_perception.detection.views import CROP_BEFORE, body_axis, view_ax
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.scene.sensor import SCENE_PERIOD
 
-PLAUSIBLE = -3.0  # the score from which a reading is followed up; `confidence` judges it
+PLAUSIBLE = -3.0  # the score from which a reading is followed up; its track judges it
 _SURE = 3.0  # the score from which a crop is taken to have been the right way up
 _LEAST_AREA = 0.05  # m² of voxels that are worth a search, or a reading
 _FOREGROUND_PERIOD = 0.12  # s between searches of one sensor's foreground

@@ -50,15 +50,15 @@ _CAPSULES = np.array(
 
 @dataclass(frozen=True, eq=False)
 class BodyGate:
-    """Where someone's `joints` are expected, their `readings`, and whether they are `believed`.
+    """Where someone's `joints` are expected, their `readings`, and whether they are `confirmed`.
 
-    Someone who has an id and stood there a moment ago is `settled`.
+    Someone who has an id and stood there a moment ago is `standing`.
     """
 
     joints: Floats
     readings: Sequence[Reading]
-    believed: bool
-    settled: bool = False
+    confirmed: bool
+    standing: bool = False
 
 
 def segment_points(voxels: Voxels, clusters: Clusters, gates: Sequence[BodyGate]) -> list[Ints]:
@@ -81,17 +81,17 @@ def segment_points(voxels: Voxels, clusters: Clusters, gates: Sequence[BodyGate]
                 holders = held.take(reading.own)
                 bias[reading.own] = _THEIRS * ((holders < 0) | (holders == index))
             own_gaps += bias.take(near)
-        _take_nearer(gaps, owners, near, own_gaps, _DOUBTED * (not gate.believed), index)
+        _take_nearer(gaps, owners, near, own_gaps, _DOUBTED * (not gate.confirmed), index)
     _settle(clusters.labels, clusters.count, gaps, owners, len(gates))
     return [np.flatnonzero(owners == index) for index in range(len(gates))]
 
 
 def _holders(count: int, gates: Sequence[BodyGate], reached: Sequence[tuple[Ints, Floats]]) -> Ints:
-    """For each voxel, the settled body that it lies on, or -1. No label takes it from there."""
+    """For each voxel, the standing body that it lies on, or -1. No label takes it from there."""
     gaps, holders = np.full(count, _ON_A_BODY, np.float32), np.full(count, -1, np.int32)
-    if any(gate.readings for gate in gates) and sum(gate.settled for gate in gates) > 1:
+    if any(gate.readings for gate in gates) and sum(gate.standing for gate in gates) > 1:
         for index, gate in enumerate(gates):
-            if gate.settled:
+            if gate.standing:
                 _take_nearer(gaps, holders, *reached[index], 0.0, index)
     return holders
 

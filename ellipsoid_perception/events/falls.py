@@ -9,7 +9,7 @@ import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.detection.network import read_weights
-from ellipsoid_perception.events.stance import Stance
+from ellipsoid_perception.events.pose_features import PoseFeatures
 from ellipsoid_perception.results import POSTURES
 from ellipsoid_perception.scene.supports import FAR_FROM_WALLS
 
@@ -24,8 +24,8 @@ _LOW, _LEAST_DROP, _ARRIVED = 0.45, 0.15, 0.08
 _HIDDEN_FOR = 0.25, 2.0  # s, between which someone may have fallen out of sight
 
 
-def describe_descent(past: Sequence[Stance], time: float) -> Floats | None:
-    """The features of someone's latest stances; None unless they went down, low or out of sight."""
+def describe_descent(past: Sequence[PoseFeatures], time: float) -> Floats | None:
+    """The features of someone's latest poses; None unless they went down, low or out of sight."""
     last = past[-1]
     hidden = time - last.time
     is_low = min(last.pelvis, last.neck, last.top - 0.3) < _LOW

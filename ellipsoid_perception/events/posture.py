@@ -9,26 +9,30 @@ from ellipsoid_perception.core.arrays import Floats
 _STANDING_RISE, _LYING_RISE = 0.8, 0.35
 _FLAT = 0.57  # sine of 35°: the steepest that a lying person's trunk or thighs are
 _ON_SEAT = 0.18  # m from the pelvis down to what bears it
+_ANKLE = 0.08  # m above the floor
 _GUESSED = 0.3  # m of error in the pelvis
 
 
-def classify(joints: Floats, errors: Floats, seat: float) -> str:
+def classify(joints: Floats, errors: Floats, seat: float, *, legs_guessed: bool = False) -> str:
     """The posture of `joints` (JOINTS, 3) with z up, over a `seat` of this height, or 0.
 
-    Crouching and kneeling count as sitting.
+    Crouching and kneeling count as sitting. Legs that are guessed are taken to reach the floor.
     """
     if errors[PELVIS] > _GUESSED:
         return "unknown"
-    places, rises, drops = joints.tolist(), [], []
-    for leg in zip(HIPS, KNEES, ANKLES, strict=True):
-        hip, knee, ankle = (places[joint] for joint in leg)
+    places, rises, reaches, drops = joints.tolist(), [], [], []
+    for side in zip(HIPS, KNEES, ANKLES, strict=True):
+        hip, knee, ankle = (places[joint] for joint in side)
         thigh = math.dist(hip, knee) + 1e-9
-        rises.append((hip[2] - ankle[2]) / (thigh + math.dist(knee, ankle)))
+        leg = thigh + math.dist(knee, ankle)
+        rises.append((hip[2] - ankle[2]) / leg)
+        reaches.append((hip[2] - _ANKLE) / leg)
         drops.append((hip[2] - knee[2]) / thigh)
     seated = seat > 0 and places[PELVIS][2] - seat < _ON_SEAT
-    if max(rises) > _STANDING_RISE and not seated:
-        return "standing"
     trunk = (places[NECK][2] - places[PELVIS][2]) / (math.dist(places[NECK], places[PELVIS]) + 1e-9)
+    propped = legs_guessed and trunk > _FLAT and max(reaches) > _STANDING_RISE
+    if (max(rises) > _STANDING_RISE or propped) and not seated:
+        return "standing"
     return (
         "lying" if trunk < _FLAT and min(rises) < _LYING_RISE and min(drops) < _FLAT else "sitting"
     )

@@ -195,6 +195,7 @@ class Outputs:
             return
         # Somebody always listens to /tf. Who wants skeletons listens to their ids too.
         skeleton_frames = partial(humans.skeleton_frames, short=self._config.ros4hri)
+        skeletons: list[Callable[..., Any]]
         skeletons = [skeleton_frames] if self._is_heard(self._ids_topic) else []
         for frames_of in (bodies.body_frames, *skeletons):
             links = []

@@ -1,4 +1,4 @@
-"""Which readings are of one person, which track that is, and which new track is an old one."""
+"""Which readings are of one person, and which track that is."""
 
 import math
 from collections.abc import Sequence
@@ -17,10 +17,8 @@ Detection = list[Reading]
 _SAME_PERSON = 0.24  # m between two bodies; people who embrace are farther apart
 _SAME_TRUNK = 0.17  # m between two trunks' middles or pelvises, at which one is in the other
 _SHARED_POINTS = 0.5  # of the smaller of two readings of one sensor
-_GATE, _GATE_GROWTH, _WIDEST_GATE = 0.35, 1.8, 3.0  # m, m/s while unseen, m
-_RESTING_GATE = 1.2  # m; whoever sits or lies does not turn up across the room in one frame
+_DOUBT = 0.35  # m that a reading costs if it is surely no person's; it is matched within twice that
 _TENTATIVE_COST = 0.15  # so that a person keeps their readings from a track that never was one
-_SAME_PLACE, _SAME_STATURE = 0.6, 0.2  # m
 _NO_MATCH = 1e3
 
 
@@ -43,7 +41,7 @@ def body_gap(joints: Floats, variances: Floats, others: Floats, other_variances:
 
 def group_readings(readings: Sequence[Reading], tracks: Sequence[Track] = ()) -> list[Detection]:
     """Readings that are nearest to two of the known `tracks` stay apart, as in an embrace."""
-    standing = [track for track in tracks if track.id and track.posture == "standing"]
+    standing = [track for track in tracks if track.id and track.height.upright]
     detections: list[Detection] = []
     for reading in sorted(readings, key=lambda each: -each.score):
         for group in detections:
@@ -82,16 +80,16 @@ def match(tracks: Sequence[Track], detections: Sequence[Detection]) -> dict[Trac
     costs = np.full((len(tracks), len(detections)), _NO_MATCH)
     for row, track in enumerate(tracks):
         for column, (best, *_) in enumerate(detections):
-            gate = _gate(track) if best.score > 0 else min(_gate(track), 2 * _GATE)
+            gate = track.gate if best.score > 0 else min(track.gate, 2 * _DOUBT)
             if math.dist(track.expected[PELVIS], best.joints[PELVIS]) < gate + 1.0:
                 gap = body_gap(track.expected, track.body.errors**2, best.joints, best.variances)
                 if gap < gate:
-                    doubt = _GATE / (1 + math.exp(min(best.score, 20.0)))
+                    doubt = _DOUBT / (1 + math.exp(min(best.score, 20.0)))
                     costs[row, column] = gap + doubt + _TENTATIVE_COST * (not track.id)
     # Leaving a track and a detection unmatched costs the width of its gate, so that one good
     # pair is not given up for two poor ones.
     unmatched = np.where(
-        np.eye(len(tracks), dtype=bool), [[_gate(t) + 2 * _GATE] for t in tracks], _NO_MATCH
+        np.eye(len(tracks), dtype=bool), [[t.gate + 2 * _DOUBT] for t in tracks], _NO_MATCH
     )
     pairs = zip(
         *linear_sum_assignment(np.hstack([costs, unmatched.reshape(len(tracks), len(tracks))])),
@@ -110,19 +108,3 @@ def coincide(track: Track, other: Track) -> bool:
         min(math.hypot(*(neck + pelvis) / 2), math.hypot(*pelvis)) < _SAME_TRUNK
         or body_gap(a.joints, a.errors**2, b.joints, b.errors**2) < _SAME_PERSON * 0.7
     )
-
-
-def reidentify(new: Track, lost: Sequence[Track]) -> Track | None:
-    """The nearest of the `lost` tracks that may have been the person whom `new` has found."""
-    gaps = {}
-    for track in lost:
-        gap = math.dist(track.expected[PELVIS, :2], new.body.joints[PELVIS, :2])
-        alike = abs(track.body.stature - new.body.stature) < _SAME_STATURE
-        if gap < _SAME_PLACE or (alike and gap < _gate(track)):
-            gaps[track] = gap
-    return min(gaps, key=gaps.__getitem__, default=None)
-
-
-def _gate(track: Track) -> float:
-    """How far from its expected place this person may have got."""
-    return min(_GATE + _GATE_GROWTH * track.unseen, _RESTING_GATE if track.rests else _WIDEST_GATE)

@@ -1,7 +1,8 @@
 """What one frame shows of one person."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from ellipsoid_perception.body.jointed import Votes
 from ellipsoid_perception.body.sample import Sample, thin
 from ellipsoid_perception.core.anatomy import HEAD, JOINTS, SEGMENTS
 from ellipsoid_perception.core.arrays import Floats, Ints
-from ellipsoid_perception.core.geometry import centroid
+from ellipsoid_perception.core.geometry import centroid, transform_points
 from ellipsoid_perception.core.vectors import as_vector
 from ellipsoid_perception.detection.reading import FIRST_SEGMENT, Reading
 from ellipsoid_perception.scene.room import Voxels
 
 _LABEL_DOUBT = 0.03  # added to each label's probability, so that the fit can overrule it
 _OUTLIER_ODDS = 5.0  # how much likelier an outlier is among points that are labelled nobody's
+_STRAYS = 0.003  # share of the points that may lie above a person's top
+_CAP = 0.12  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,24 @@ class Observation:
     @property
     def centroid(self) -> Floats:
         return max(self.sightlines.values(), key=lambda line: line[0])[1]
+
+    @cached_property
+    def top(self) -> float:
+        """The height at which the points end."""
+        rank = int((1 - _STRAYS) * len(self.points))
+        return float(np.partition(self.points[:, 2], rank)[rank])
+
+    @cached_property
+    def summit(self) -> Floats:
+        """The middle (3,) of their highest part, at the height of the `top`."""
+        summit = centroid(self.points.compress(self.points[:, 2] > self.top - _CAP, axis=0))
+        summit[2] = self.top
+        return summit
+
+    def moved(self, new_from_old: Floats) -> "Observation":
+        lines = {k: (a, transform_points(new_from_old, c)) for k, (a, c) in self.sightlines.items()}
+        points = transform_points(new_from_old.astype(np.float32), self.points)
+        return replace(self, points=points, sightlines=lines)
 
 
 def observe(

@@ -6,12 +6,17 @@ given in turn; in between, EM follows each body alone.
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ellipsoid_perception.detection.detector import Target
+from ellipsoid_perception.detection.detector import Detector, Target, is_plausible
+from ellipsoid_perception.detection.reading import Reading
+from ellipsoid_perception.detection.segmentation import find_unexplained
 from ellipsoid_perception.detection.views import body_axis
 from ellipsoid_perception.scene.room import Voxels
+from ellipsoid_perception.tracking.existence import Visibility
+from ellipsoid_perception.tracking.motion import FRESH_POSE
 from ellipsoid_perception.tracking.track import Track
 
 _READINGS_PER_SECOND, _MORE_FOR_EACH = 6.0, 4.0
@@ -22,33 +27,61 @@ _USEFUL_VIEW = 0.35  # of the area that the best sensor sees
 _NEAR, _LEAST_AREA = 0.6, 0.04  # m from an anchor, and the m² that must lie there
 
 
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One frame's plausible `readings`, and all those that each track `asked` for."""
+
+    readings: list[Reading]
+    asked: dict[Track, list[Reading]]
+
+
 class Schedule:
     def __init__(self) -> None:
-        self._credit = 0.0
+        self._detector, self._credit = Detector(), 0.0
 
-    def targets(
+    def read(self, tracks: Sequence[Track], voxels: Voxels, time: float, period: float) -> Readings:
+        """Read the tracked people whose turn it is, and search what they do not explain."""
+        turns = self._turns(tracks, voxels, time, period)
+        followed = self._detector.follow(voxels, [target for _, target in turns])
+        asked: dict[Track, list[Reading]] = {}
+        for (track, _), reading in zip(turns, followed, strict=True):
+            asked.setdefault(track, []).append(reading)
+        readings = [reading for reading in followed if is_plausible(reading, voxels)]
+        if due := self._detector.due(voxels, time):
+            wanted = find_unexplained(voxels, [t.expected for t in tracks if _explains(t)])
+            for source in due:
+                readings += self._detector.search(voxels, source, wanted, time)
+        return Readings(readings, asked)
+
+    def _turns(
         self, tracks: Sequence[Track], voxels: Voxels, time: float, period: float
     ) -> list[tuple[Track, Target]]:
         """The readings of this frame, for those who have waited longest."""
         surprise = max((track.surprise for track in tracks), default=0.0)
         rate = _READINGS_PER_SECOND + float(np.interp(surprise, _SURPRISES, _EXTRA_READINGS))
         self._credit += min(period, 1.0) * (rate + _MORE_FOR_EACH * len(tracks))
-        waiting = sorted(tracks, key=lambda track: max(track.looks.values(), default=-math.inf))
+        waiting = sorted(tracks, key=lambda track: max(track.read.values(), default=-math.inf))
         queues = [(track, _targets(track, voxels)) for track in waiting]
         chosen = []
         for track, queue in queues * _MOST_SENSORS:
             if self._credit >= 1 and (target := next(queue, None)):
                 chosen.append((track, target))
-                track.looks[voxels.names[target.source]] = time
+                track.read[voxels.names[target.source]] = time
                 self._credit -= 1
         self._credit = min(self._credit, 0.99)
         return chosen
 
 
+def _explains(track: Track) -> bool:
+    """Whether the voxels at a track's place need no search."""
+    fitted = track.visibility is Visibility.VISIBLE and track.unseen <= FRESH_POSE
+    return bool(track.status) and fitted
+
+
 def _targets(track: Track, voxels: Voxels) -> Iterator[Target]:
     """One for each sensor that has a useful view of them, the longest unused first."""
     seen, axis = track.observation, body_axis(track.expected)
-    for name in sorted(seen.sightlines, key=lambda name: track.looks.get(name, -math.inf)):
+    for name in sorted(seen.sightlines, key=lambda name: track.read.get(name, -math.inf)):
         area, centroid = seen.sightlines[name]
         if name in voxels.names and area >= _USEFUL_VIEW * seen.area:
             source, anchor = voxels.names.index(name), centroid + track.drift

@@ -6,26 +6,37 @@ from dataclasses import replace
 
 import numpy as np
 
-from ellipsoid_perception.body.jointed import Surroundings, fit_cold, fit_warm
+from ellipsoid_perception.body.jointed import JointedBody, Surroundings, fit_cold, fit_warm
 from ellipsoid_perception.body.models import BodyModel
-from ellipsoid_perception.core.anatomy import JOINTS
+from ellipsoid_perception.core.anatomy import HEAD, JOINTS, NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.core.geometry import make_pose, transform_points
+from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.detection.reading import Reading
-from ellipsoid_perception.events.stance import measure_stance
-from ellipsoid_perception.results import POSTURES, Person
-from ellipsoid_perception.tracking.confidence import Confidence
-from ellipsoid_perception.tracking.motion import Motion
+from ellipsoid_perception.scene.room import Voxels
+from ellipsoid_perception.tracking.classification import Classification, Status
+from ellipsoid_perception.tracking.cover import find_head, is_under_cover
+from ellipsoid_perception.tracking.existence import COAST_TIME, Existence, Visibility
+from ellipsoid_perception.tracking.height import Height
+from ellipsoid_perception.tracking.motion import CENTRE, MotionFilter, Swing
 from ellipsoid_perception.tracking.observation import Observation
+from ellipsoid_perception.tracking.physique import Physique
 from ellipsoid_perception.tracking.sides import Sides
+from ellipsoid_perception.tracking.things import Provenance
+
+COVERED_ERROR = 0.12  # m by which someone may have moved under their cover
+_RECOGNITION_TIME, _SUREST_SCORE = 0.25, 7.0
+_LONGEST_GAP = 60.0
+_GATE, _GATE_SPREADS, _WIDEST_GATE = 0.35, 4.0, 3.0  # m, standard deviations, m
+_RESTING_GATE = 0.7  # m; whoever rests out of sight does not turn up across the room
 
 
 class Track:
-    """`id` is 0 until the track is first believed to be a person.
+    """Three pieces of state: `existence`, `classification`, and `motion` with the `body`.
 
-    After `predict`, they have been `unseen` for so long, and their joints are `expected` there.
-    `looks` has the time of the last reading by each sensor. `surprise` is how far the last fit
+    `id` is 0 until the track is first confirmed. After `predict`, the joints are `expected` there.
+    `recognised` says that the network's last few scores were those of a person. `read` has the time
+    of the last reading by each sensor. `surprise` is how far the last fit, at the time `fitted`,
     put the joints from where they were expected.
     """
 
@@ -33,131 +44,166 @@ class Track:
         self,
         seen: Observation,
         readings: Sequence[Reading],
-        around: Surroundings,
+        provenance: Provenance,
+        voxels: Voxels,
         time: float,
         config: Config,
     ) -> None:
-        self.id = 0
-        self.body = fit_cold(seen.sample, seen.votes, around, config.max_iterations)
-        self.expected, self.unseen = self.body.joints, 0.0
-        self.observation, self.seen = seen, time
-        self.motion, self.surprise = Motion(), 1.0
+        self.id, self.born = 0, time
+        self.body = fit_cold(seen.sample, seen.votes, _around(voxels), config.max_iterations)
+        self.motion = MotionFilter(*_centre(self.body))
+        self.existence = Existence(self.motion.position, time)
         strength = max(reading.strength for reading in readings)
-        self.confidence = Confidence(strength, seen.centroid, came_in=seen.subtracted)
-        self.looks: dict[str, float] = {}
-        self.believed = self._read = self._shown = time
-        self._sides, self._model = Sides(), BodyModel()
-        self._conclude(seen, readings, pooled_score(readings), time, math.inf, config)
-        self.stance = measure_stance(time, self.body, seen.points, seen.area, around.scene)
+        self.classification = Classification(strength, seen, provenance)
+        self.height, self.physique = Height(self.body.stature), Physique()
+        self.model, self.birthplace = BodyModel(), self.body.joints[PELVIS]
+        self.expected, self.surprise = self.body.joints, 1.0
+        self.read: dict[str, float] = {}
+        self._swing, self._sides = Swing(), Sides()
+        self.time = self.fitted = self._scored = time
+        self._recognition = score = pooled_score(readings)
+        self._known, self.observation = (self.body, seen), seen
+        self._conclude(seen, readings, score, _LONGEST_GAP, voxels, config)
 
     @property
-    def posture(self) -> str:
-        return POSTURES[self.stance.posture]
+    def visibility(self) -> Visibility:
+        return self.existence.visibility
 
     @property
-    def rests(self) -> bool:
-        return self.posture in ("sitting", "lying")
+    def status(self) -> Status:
+        return self.classification.status
+
+    @property
+    def recognised(self) -> bool:
+        return self._recognition > 0
+
+    @property
+    def unseen(self) -> float:
+        return self.time - self.existence.seen
 
     @property
     def drift(self) -> Floats:
-        """How far (3,) they are expected to have gone since they were seen."""
-        return self.motion.drift(self.unseen if not self.rests else min(self.unseen, 0.1))
+        """How far (3,) they are expected to have gone since anything of them showed."""
+        return self.motion.position - self._seen_at
+
+    @property
+    def gate(self) -> float:
+        """How far from their expected place they may have got."""
+        waits = self.visibility is not Visibility.VISIBLE and not self.existence.travelling
+        widest = _RESTING_GATE if waits and self.time - self.fitted > COAST_TIME else _WIDEST_GATE
+        return min(_GATE + _GATE_SPREADS * self.motion.spread, widest)
 
     def predict(self, time: float) -> None:
-        self.unseen = time - self.seen
-        ahead = self.unseen if not self.rests else min(self.unseen, 0.1)
-        self.expected = self.motion.predict(self.body.joints, ahead)
+        """Someone who stays hidden is not carried on: they would have come out."""
+        if self.visibility is not Visibility.HIDDEN or self.unseen < COAST_TIME:
+            self.motion.predict(time - self.time)
+        else:
+            self.motion.velocity = np.zeros(3)
+        self.time = time
+        self.expected = self.body.joints + self.drift + self._swing.over(time - self.fitted)
+        self.height.predict(self.motion)
 
-    def update(
+    def hear(self, score: float) -> None:
+        """Take the network's `score` of their place in this frame."""
+        gain = -math.expm1((self._scored - self.time) / _RECOGNITION_TIME)
+        score = min(max(score, -_SUREST_SCORE), _SUREST_SCORE)
+        self._recognition += gain * (score - self._recognition)
+
+    def under_cover(self, points: Floats, size: float) -> Floats | None:
+        """Their joints as last recognised, moved to where the voxels `points` (N, 3) cover them."""
+        body, seen = self._known
+        if not self.height.upright:
+            return body.joints if is_under_cover(points, size, body.joints, seen.area) else None
+        crown = np.append(self.expected[HEAD, :2], self.height.top)
+        head = find_head(points, size, crown, self.gate)
+        return None if head is None else body.joints + (head - body.joints[HEAD]) * (1, 1, 0)
+
+    def fit(
         self,
         seen: Observation,
         readings: Sequence[Reading],
         score: float | None,
-        around: Surroundings,
-        time: float,
+        voxels: Voxels,
         config: Config,
     ) -> None:
         """Fit the body to what is `seen`. `score` is the network's, if it was asked."""
-        last = self.body
+        last, elapsed, around = self.body, self.time - self.fitted, _around(voxels)
         self.body = fit_warm(
-            seen.sample, seen.votes, around, config.max_iterations, last, self.expected, self.unseen
+            seen.sample, seen.votes, around, config.max_iterations, last, self.expected, elapsed
         )
         misses = map(math.dist, self.body.joints.tolist(), self.expected.tolist())
-        self.surprise = sum(misses) / len(JOINTS)
-        self.motion.update(last.joints, self.body.joints, self.body.errors, self.unseen)
-        self._conclude(seen, readings, score, time, time - self._read, config)
-        self.stance = measure_stance(time, self.body, seen.points, seen.area, around.scene)
+        self.surprise, self.fitted = sum(misses) / len(JOINTS), self.time
+        self.motion.update(*_centre(self.body))
+        steps = self.body.joints - last.joints
+        self._swing.update(steps, self.body.errors, self.motion.velocity, elapsed)
+        self._conclude(seen, readings, score, self.time - self._scored, voxels, config)
+
+    def hold(self, seen: Observation, joints: Floats, score: float | None) -> None:
+        """Keep the body as last recognised, at these `joints`. Its cover is what is `seen`."""
+        self.body = replace(self._known[0], joints=joints, pull=None)
+        self.motion.update(CENTRE @ joints, COVERED_ERROR)
+        self._scored, self.surprise = self._scored if score is None else self.time, 0.0
+        self.height.truncated = self.height.upright
+        self._see(seen, Visibility.COVERED)
+
+    def miss(self, others: Sequence[Floats], voxels: Voxels) -> None:
+        """Take a frame in which nothing of them shows, and the necks (3,) of the `others` do."""
+        patience = COAST_TIME
+        if self.status is Status.ESTABLISHED:
+            self.height.miss(voxels, self.time)
+            patience = self.existence.patience(self.body.joints, self.height, others, voxels)
+        self.existence.miss(patience, self.time)
 
     def rebase(self, new_from_old: Floats) -> None:
         """Go on in another level frame."""
-        self.body = replace(
-            self.body, joints=transform_points(new_from_old, self.body.joints), pull=None
-        )
-        self.motion = Motion()
-        self._model.rebase(new_from_old)
-        old = self.observation
-        lines = {
-            k: (area, transform_points(new_from_old, at))
-            for k, (area, at) in old.sightlines.items()
-        }
-        points = transform_points(new_from_old.astype(np.float32), old.points)
-        self.observation = replace(old, points=points, sightlines=lines)
-        self.confidence.move(self.observation.centroid)
-        self.stance = measure_stance(self.seen, self.body, points, old.area, points[:0])
-
-    def person(self, time: float, world_from_level: Floats) -> Person:
-        """The person in the world frame; where they are unseen, carried on by their velocity."""
-        model, points = self._model, self.observation.points
-        world_from_body = world_from_level
-        if self.unseen:
-            world_from_body = world_from_level @ make_pose(np.eye(3), self.drift)
-        ellipsoids, segments = model.show(self.body, world_from_body, time - self._shown)
-        self._shown = time
-        joints = {} if model.joints is None else dict(zip(JOINTS, model.joints, strict=True))
-        errors = np.hypot(self.body.errors, self.unseen).tolist()  # at a walker's pace
-        return Person(
-            id=self.id,
-            position=np.dot(
-                [part.weight for part in ellipsoids], [part.center for part in ellipsoids]
-            ),
-            velocity=world_from_level[:3, :3] @ self.motion.velocity,
-            height=self.stance.top,
-            posture=self.posture,
-            confidence=self.confidence.value,
-            ellipsoids=ellipsoids,
-            points=transform_points(
-                world_from_level.astype(np.float32), points[:0] if self.unseen else points
-            ),
-            joints=joints,
-            joint_errors=dict(zip(joints, errors, strict=False)),
-            segments=segments,
-        )
+        joints = transform_points(new_from_old, self.body.joints)
+        self.body, self.expected = replace(self.body, joints=joints, pull=None), joints
+        self.motion, self.height = MotionFilter(*_centre(self.body)), Height(self.body.stature)
+        self.existence = Existence(self.motion.position, self.existence.seen)
+        self.observation, self._seen_at = self.observation.moved(new_from_old), self.motion.position
+        self._known, self._swing = (self.body, self.observation), Swing()
+        self.model.rebase(new_from_old)
+        self.classification.rebase(self.observation.centroid)
 
     def _conclude(
         self,
         seen: Observation,
         readings: Sequence[Reading],
         score: float | None,
-        time: float,
-        since_read: float,
+        since_scored: float,
+        voxels: Voxels,
         config: Config,
     ) -> None:
-        self.observation, self.seen, self.unseen = seen, time, 0.0
-        if readings and self._sides.reversed(
-            readings, self.body.joints, self.motion.velocity, since_read
-        ):
+        velocity = self.motion.velocity
+        if readings and self._sides.reversed(readings, self.body.joints, velocity, since_scored):
             self.body = self.body.mirrored()
-            self.motion.mirror()
-            self._model.mirror()
+            self._swing.mirror()
+            self.model.mirror()
+        self.height.update(seen, self.body.stature, self.motion, voxels, self.time)
         if score is not None:
-            self.confidence.update(
-                score, self.body, seen.area, seen.centroid, min(since_read, 60.0)
-            )
-            self._read = time
-        self._model.fit(seen.sample, self.body, config)
+            self.classification.update(score, self.body, seen, min(since_scored, _LONGEST_GAP))
+            self._scored = self.time
+            if score > 0:
+                self._known = self.body, seen
+                self.physique.update(self.body, seen, voxels, since_scored)
+        self.model.fit(seen.sample, self.body, config)
+        self._see(seen, Visibility.VISIBLE)
+
+    def _see(self, seen: Observation, visibility: Visibility) -> None:
+        self.observation, self._seen_at = seen, self.motion.position
+        self.existence.see(visibility, self.motion.position, self.time)
 
 
 def pooled_score(readings: Sequence[Reading]) -> float:
     """The mean of their scores, in which a sensor counts by how much it sees of the person."""
     weights = [len(reading.own) + 1 for reading in readings]
     return sum(r.score * weight for r, weight in zip(readings, weights, strict=True)) / sum(weights)
+
+
+def _centre(body: JointedBody) -> tuple[Floats, float]:
+    """The centre of mass (3,), and its error."""
+    return CENTRE @ body.joints, float(body.errors[NECK] + body.errors[PELVIS]) / 2
+
+
+def _around(voxels: Voxels) -> Surroundings:
+    return Surroundings(voxels.floor, voxels.free_spaces)

@@ -10,7 +10,7 @@ import torch
 from torch.nn import functional
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.events.alarms import JUDGING_PERIOD
+from ellipsoid_perception.events.down import JUDGING_PERIOD
 from ellipsoid_perception.events.falls import MEMORY, describe_descent
 from ellipsoid_perception.scene.supports import FAR_FROM_WALLS
 from training.falls.traces import Trace
@@ -31,12 +31,12 @@ def windows(trace: Trace, stride: int = 1, *, bare: bool = False) -> tuple[Float
     Only one frame in `stride` is used. If `bare`, there is no background, as in a fused cloud.
     """
     kept = set(trace.times[::stride])
-    stances = [stance for stance in trace.stances if stance.time in kept]
+    poses = [pose for pose in trace.poses if pose.time in kept]
     if bare:
-        stances = [stance._replace(seat=0.0, wall=FAR_FROM_WALLS) for stance in stances]
+        poses = [pose._replace(seat=0.0, wall=FAR_FROM_WALLS) for pose in poses]
     times, rows, judged = [], [], -np.inf
     for time in trace.times[::stride]:
-        past = [stance for stance in stances if time - MEMORY - 1.5 < stance.time <= time]
+        past = [pose for pose in poses if time - MEMORY - 1.5 < pose.time <= time]
         if past and time - judged >= JUDGING_PERIOD:
             judged = time
             if (features := describe_descent(past, time)) is not None:
@@ -48,28 +48,28 @@ def windows(trace: Trace, stride: int = 1, *, bare: bool = False) -> tuple[Float
 def screened(trace: Trace, height: float) -> Trace:
     """The `trace` as if furniture of this `height` hid whatever is below it."""
     shown = [
-        stance._replace(
-            area=stance.area * min(1.2 - height / stance.top, 1),
-            middle=max(stance.middle, (stance.top + height) / 2),
+        pose._replace(
+            area=pose.area * min(1.2 - height / pose.top, 1),
+            middle=max(pose.middle, (pose.top + height) / 2),
         )
-        for stance in trace.stances
-        if stance.top > height + 0.08
+        for pose in trace.poses
+        if pose.top > height + 0.08
     ]
-    return trace._replace(stances=shown)
+    return trace._replace(poses=shown)
 
 
 def lifted(trace: Trace, height: float) -> Trace:
     """The `trace` of someone who ends up higher: stout, in thick clothes, or on a mat."""
-    stances = [
-        stance._replace(
+    poses = [
+        pose._replace(
             **{
-                name: (level := getattr(stance, name)) + height * max(1 - level, 0)
+                name: (level := getattr(pose, name)) + height * max(1 - level, 0)
                 for name in ("top", "middle", "neck", "pelvis")
             }
         )
-        for stance in trace.stances
+        for pose in trace.poses
     ]
-    return trace._replace(stances=stances)
+    return trace._replace(poses=poses)
 
 
 def fit_falls(traces: Sequence[Trace], path: Path) -> None:
@@ -80,7 +80,7 @@ def fit_falls(traces: Sequence[Trace], path: Path) -> None:
         cost = _HIDDEN_COST if trace.kind.endswith("hidden") else _FALSE_ALARM_COST
         variants = [(windows(trace), 1, cost), (windows(trace, 2, bare=True), 0.25, cost)]
         variants.append((windows(trace, slow), 0.3, cost))
-        if trace.stances and trace.stances[0].top > _UPRIGHT:
+        if trace.poses and trace.poses[0].top > _UPRIGHT:
             variants.append((windows(screened(trace, rng.uniform(0.6, 1.0))), 0.4, _HIDDEN_COST))
         for (times, features), weight, cost in variants:
             if trace.landing is not None:

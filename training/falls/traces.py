@@ -1,17 +1,14 @@
-"""What the tracker makes of an episode: the stances on which the alarms are judged."""
+"""What the tracker makes of an episode: the poses on which the alarms are judged."""
 
 import math
 import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.events.alarms import AlarmMonitor
-from ellipsoid_perception.events.stance import Stance
-from ellipsoid_perception.results import Event
+from ellipsoid_perception.events.pose_features import PoseFeatures
 from ellipsoid_perception.simulation import make_scene
 from ellipsoid_perception.simulation.meshes.motion import Clip
 from ellipsoid_perception.tracker import PeopleTracker
@@ -34,21 +31,12 @@ _AFTER_LANDING = 1.9  # s
 
 
 class Trace(NamedTuple):
-    """The frames' `times` in one episode, the tracked person's `stances`, and their `landing`."""
+    """The frames' `times` in one episode, the tracked person's `poses`, and their `landing`."""
 
     kind: str
     times: list[float]
-    stances: list[Stance]
+    poses: list[PoseFeatures]
     landing: float | None
-
-
-class _Recorder(AlarmMonitor):
-    def __init__(self) -> None:
-        self.seen: list[Stance] = []
-
-    def update(self, seen: Mapping[int, Stance], time: float, config: Config) -> list[Event]:
-        self.seen = list(seen.values())
-        return []
 
 
 def tracked_batch(folder: Path, clips: Sequence[Clip], episodes: range) -> list[Trace]:
@@ -75,27 +63,30 @@ def record(stock: Stock) -> Trace:
     episode = stage(stock, (FALLS | ACTIVITIES)[kind], cameras, hidden=hidden)
     landing, period = episode.take.landing, 1 / rng.choice(list(_RATES), p=list(_RATES.values()))
     end = min(episode.take.duration, _LONGEST) if landing is None else landing + _AFTER_LANDING
-    tracker, recorder, times, stances = PeopleTracker(config=SETTINGS), _Recorder(), [], []
+    tracker, times, poses = PeopleTracker(config=SETTINGS), [], []
     for time, _ in episode.play(tracker, np.arange(0, end, period).tolist(), rng):
-        tracker._alarms, offset = recorder, tracker._time - time
+        offset = tracker._time - time
         times.append(tracker._time)
         place = episode.take.path[episode.take.frame(time), :2]
-        stances += [s for s in recorder.seen if math.dist((s.x, s.y), place) < _THEIRS][:1]
+        poses += [s for s in _seen(tracker) if math.dist((s.x, s.y), place) < _THEIRS][:1]
     label = f"{kind}, hidden" if hidden else kind
-    return Trace(label, times, stances, None if landing is None else landing + offset)
+    return Trace(label, times, poses, None if landing is None else landing + offset)
 
 
 def _scripted(rng: np.random.Generator, kind: str) -> Trace:
     """A scene with a seed that no test or benchmark has."""
     seed, cameras, dressed = rng.integers((10**6, 1, 0), (10**9, 3, 2)).tolist()
     scene = make_scene(kind, seed, rig=cameras, resolution=(320, 240), realistic=bool(dressed))
-    tracker, recorder, times, stances = PeopleTracker(config=SETTINGS), _Recorder(), [], []
+    tracker, times, poses = PeopleTracker(config=SETTINGS), [], []
     landing = None
     for time in scene.times(rng.choice(list(_RATES), p=list(_RATES.values()))):
         tracker.update(scene.render(time), round(time * 1e9), scene.poses)
-        tracker._alarms = recorder
         times.append(tracker._time)
-        stances += recorder.seen[:1]
+        poses += _seen(tracker)[:1]
         if kind == "fall" and any(truth.posture == "lying" for truth in scene.truth(time)):
             landing = landing or times[-2]
-    return Trace(kind, times, stances, landing)
+    return Trace(kind, times, poses, landing)
+
+
+def _seen(tracker: PeopleTracker) -> list[PoseFeatures]:
+    return [pose for pose in tracker._poses.features.values() if pose.time == tracker._time]

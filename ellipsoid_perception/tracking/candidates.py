@@ -1,0 +1,73 @@
+"""Who may have points in a frame: the tracks with what the network read of them, and newcomers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ellipsoid_perception.detection.detector import PLAUSIBLE
+from ellipsoid_perception.detection.reading import Reading
+from ellipsoid_perception.detection.segmentation import BodyGate, find_unexplained
+from ellipsoid_perception.scene.room import Voxels
+from ellipsoid_perception.tracking.association import group_readings, match
+from ellipsoid_perception.tracking.classification import Status
+from ellipsoid_perception.tracking.motion import FRESH_POSE
+from ellipsoid_perception.tracking.schedule import Readings
+from ellipsoid_perception.tracking.sides import aligned
+from ellipsoid_perception.tracking.track import Track, pooled_score
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A `track`, or None for a newcomer, and the `gate` of their points.
+
+    `score` is the network's, if it was asked. Someone who is `covered` is not to be fitted.
+    """
+
+    track: Track | None
+    gate: BodyGate
+    score: float | None
+    readings: Sequence[Reading] = field(default_factory=list)
+    covered: bool = False
+
+
+def find_candidates(tracks: Sequence[Track], found: Readings, voxels: Voxels) -> list[Candidate]:
+    detections = group_readings(found.readings, tracks)
+    matches = match(tracks, detections)
+    candidates, doubted = [], {}
+    for track in tracks:
+        readings = aligned(matches.get(track, []), track.expected)
+        score = pooled_score(readings) if readings else None
+        if not readings and track in found.asked:  # nobody, or somebody else, was there
+            score = min(pooled_score(found.asked[track]), PLAUSIBLE)
+        if score is not None:
+            track.hear(score)
+        candidate = _uncovered(track, readings, score)
+        if track.status is Status.ESTABLISHED and not (candidate and track.recognised):
+            doubted[track] = candidate, score
+        elif candidate:
+            candidates.append(candidate)
+    for detection in detections:
+        best, is_new = detection[0], any(reading.strength for reading in detection)
+        if is_new and not any(detection is matched for matched in matches.values()):
+            best = best.mirrored() if best.sidedness < 0 else best
+            readings = aligned(detection, best.joints)
+            gate = BodyGate(best.joints, readings, best.score > 0)
+            candidates.append(Candidate(None, gate, pooled_score(readings), readings))
+    if doubted:
+        people = [each.gate.joints for each in candidates if each.gate.confirmed]
+        spare = voxels.points[find_unexplained(voxels, people)]
+        for track, (candidate, score) in doubted.items():
+            if (joints := track.under_cover(spare, voxels.size)) is not None:
+                candidates.append(Candidate(track, BodyGate(joints, [], True), score, covered=True))
+            elif candidate:
+                candidates.append(candidate)
+    return candidates
+
+
+def _uncovered(track: Track, readings: list[Reading], score: float | None) -> Candidate | None:
+    """A body is fitted from the network's joints, or else from its pose of a moment ago."""
+    fresh, confirmed = track.time - track.fitted <= FRESH_POSE, bool(track.status)
+    if not (readings or fresh):
+        return None
+    joints = track.expected if fresh else readings[0].joints
+    gate = BodyGate(joints, readings, confirmed, fresh and confirmed and track.height.upright)
+    return Candidate(track, gate, score, readings)

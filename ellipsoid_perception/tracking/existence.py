@@ -1,0 +1,80 @@
+"""Is something there? People are conserved: they go by an edge of the view, or behind things."""
+
+import math
+from collections.abc import Sequence
+from enum import Enum
+
+import numpy as np
+
+from ellipsoid_perception.core.anatomy import NECK, PELVIS
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.scene.free_space import clearances
+from ellipsoid_perception.scene.room import Voxels
+from ellipsoid_perception.tracking.height import SEEN_THROUGH, Height
+
+COAST_TIME = 0.5  # s for which anyone who is missed is still reported
+SANK_OUT_OF_SIGHT = 60.0  # s for someone who went down behind something, and may creep away there
+_TRAIL_TIME = 1.0  # s by which the trail lags
+_STILL, _TRAVELLING = 0.2, 0.35  # m from the trail
+_BODY_RADIUS = 0.35  # m
+_LYING_HEIGHT = 0.2  # m
+
+
+class Visibility(str, Enum):
+    VISIBLE = "visible"  # their body is fitted
+    COVERED = "covered"  # foreground stays at their place, but is not recognised
+    HIDDEN = "hidden"  # nothing shows, and their place has not been seen empty
+    GONE = "gone"
+
+
+class Existence:
+    """`seen` is when anything of them last showed, and they were `travelling` then or not."""
+
+    def __init__(self, position: Floats, time: float) -> None:
+        self.visibility, self.seen = Visibility.VISIBLE, time
+        self.travelling = self._still = False
+        self._trail = position
+
+    def see(self, visibility: Visibility, position: Floats, time: float) -> None:
+        self._trail = position + math.exp((self.seen - time) / _TRAIL_TIME) * (
+            self._trail - position
+        )
+        x, y, z = (position - self._trail).tolist()
+        self.travelling = math.hypot(x, y) > max(_TRAVELLING, -z)
+        self._still = math.hypot(x, y, z) < _STILL
+        self.visibility, self.seen = visibility, time
+
+    def miss(self, patience: float, time: float) -> None:
+        """Take a frame without them, who may stay hidden for `patience` seconds."""
+        self.visibility = Visibility.HIDDEN if time - self.seen < patience else Visibility.GONE
+
+    def patience(
+        self, joints: Floats, height: Height, others: Sequence[Floats], voxels: Voxels
+    ) -> float:
+        """For how long a person at `joints` may be hidden, among the trunks (3,) of `others`."""
+        trunk, descended = joints[[NECK, PELVIS]], height.descending(self.seen)
+        if descended:
+            trunk = np.vstack([trunk, (*joints[PELVIS, :2], _LYING_HEIGHT)])
+        if self.travelling or _is_seen_empty(trunk, voxels):
+            return COAST_TIME
+        if height.upright:
+            behind_someone = any(_blocks(np.array(others), o, trunk[0]) for o in voxels.origins)
+            return math.inf if behind_someone else COAST_TIME
+        return math.inf if self._still and not descended else SANK_OUT_OF_SIGHT
+
+
+def _is_seen_empty(places: Floats, voxels: Voxels) -> bool:
+    """Where no camera's view is known, a place is empty unless foreground is on or before it."""
+    if not voxels.names:
+        return False
+    if voxels.free_spaces:
+        return bool(clearances(voxels.free_spaces, places).min() > SEEN_THROUGH)
+    middle = places.mean(axis=0)
+    return not any(_blocks(voxels.points, origin, middle) for origin in voxels.origins)
+
+
+def _blocks(points: Floats, origin: Floats, place: Floats) -> bool:
+    """Whether any of `points` (N, 3) is near the line of sight, or near `place` without one."""
+    offsets, sight = points.reshape(-1, 3) - place, np.nan_to_num(origin - place)
+    along = (offsets @ sight / (sight @ sight + 1e-9)).clip(0, 1)
+    return bool((np.linalg.norm(offsets - along[:, None] * sight, axis=1) < _BODY_RADIUS).any())

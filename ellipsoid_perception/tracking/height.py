@@ -1,0 +1,85 @@
+"""Whether someone whose points end lower has gone down, or has only gone partly out of sight."""
+
+import math
+
+import numpy as np
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.scene.free_space import clearances
+from ellipsoid_perception.scene.room import Voxels
+from ellipsoid_perception.tracking.motion import MotionFilter
+from ellipsoid_perception.tracking.observation import Observation
+
+HEAD_RADIUS = 0.1  # m
+SEEN_THROUGH = 0.05  # m past a place, in which there is then nobody
+_BOB = 0.15  # m by which a top sinks in a stride or a nod
+_UPRIGHT = 0.85  # of stature
+_LOOKING = 1.0  # s for which the place of a missing head is watched
+_STAYED_LOW = 0.5  # s; a leg that trails through a doorway is gone sooner
+_DESCENDING = 2.5  # s for which a drop is recent
+_HEADROOM = np.array([0.0, 0.0, 0.2])
+_RING = np.array([(0, 0, 0), *((math.cos(a), math.sin(a), 0) for a in np.arange(6) * math.pi / 3)])
+
+
+def is_empty(voxels: Voxels, centre: Floats, radius: float) -> bool:
+    """Whether the cameras saw through a level disc."""
+    return bool(clearances(voxels.free_spaces, centre + radius * _RING).min() > SEEN_THROUGH)
+
+
+class Height:
+    """`top` is lowered only on proof. Until then the body is `truncated`.
+
+    There is proof when the place of the head is seen empty, or when the body stays low with open
+    space above it. A newcomer is taken to be upright.
+    """
+
+    def __init__(self, stature: float) -> None:
+        self.top, self.truncated, self.upright = stature, False, True
+        self._head: Floats | None = None
+        self._radius = 0.0
+        self._full = self._dropped = self._low_since = -math.inf
+        self._offset = np.zeros(3)
+
+    def descending(self, time: float) -> bool:
+        """Whether they were seen going down a moment ago."""
+        return time - self._dropped < _DESCENDING
+
+    def update(
+        self, seen: Observation, stature: float, motion: MotionFilter, voxels: Voxels, time: float
+    ) -> None:
+        top = min(seen.top, stature)
+        if top > self.top - _BOB:
+            self._accept(max(self.top, top), seen, motion, time)
+        else:
+            if not self.truncated:
+                self.truncated, self._low_since = True, time
+            stayed = time - self._low_since >= _STAYED_LOW - 1e-6
+            if self._is_head_gone(voxels, time) or (stayed and has_headroom(seen, voxels)):
+                self._dropped = time if self._full > -math.inf else self._dropped
+                self._accept(top, seen, motion, time)
+        self.upright = self.top > _UPRIGHT * stature
+
+    def predict(self, motion: MotionFilter) -> None:
+        """Note where the head should be now, unless it has been missed already."""
+        if not self.truncated and self._full > -math.inf:
+            self._head = motion.position + self._offset
+            self._head[2], self._radius = self.top - HEAD_RADIUS, 1.5 * HEAD_RADIUS + motion.spread
+
+    def miss(self, voxels: Voxels, time: float) -> None:
+        """Take a frame in which nothing of them shows."""
+        self.truncated = True
+        if self._is_head_gone(voxels, time):
+            self._dropped, self.upright = time, False
+
+    def _accept(self, top: float, seen: Observation, motion: MotionFilter, time: float) -> None:
+        self.top, self.truncated, self._full = top, False, time
+        self._offset = seen.summit - motion.position
+
+    def _is_head_gone(self, voxels: Voxels, time: float) -> bool:
+        watched = time - max(self._full, self._low_since) <= _LOOKING
+        return watched and self._head is not None and is_empty(voxels, self._head, self._radius)
+
+
+def has_headroom(seen: Observation, voxels: Voxels) -> bool:
+    """Whether the top of what is `seen` is their own. Without a view, nothing says otherwise."""
+    return not voxels.free_spaces or is_empty(voxels, seen.summit + _HEADROOM, 0.0)

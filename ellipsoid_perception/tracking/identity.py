@@ -1,0 +1,91 @@
+"""Ids: a newcomer is given a new one, unless they are someone who was there before."""
+
+import math
+from collections.abc import Sequence
+
+from ellipsoid_perception.core.anatomy import PELVIS
+from ellipsoid_perception.tracking.existence import SANK_OUT_OF_SIGHT, Visibility
+from ellipsoid_perception.tracking.track import Track
+
+EMERGING = 0.9  # m from where someone rests unseen, within which whoever appears is them
+_COURSE_TIME = 5.0  # s for which the course of someone who walked out of sight is any guide
+_SAME_PLACE, _SAME_STATURE = 0.6, 0.2  # m
+_WALKING, _FARTHEST = 1.8, 3.0  # m/s and m
+_ALIKE, _CLEARLY_BEST = 0.0, 3.0  # log-odds, over a stranger and over anyone else who is missed
+_ENOUGH_LOOKS, _LONGEST_WAIT = 4.0, 1.5  # to know a newcomer by; s for which their id waits
+_MOST_WAITING = 256
+
+
+class Identities:
+    """`next_id` has not been given yet. The ids of those who have gone wait for them."""
+
+    def __init__(self) -> None:
+        self.next_id = 1
+        self.waiting: list[Track] = []
+
+    def expire(self, time: float, retention: float) -> None:
+        """Give up the ids that have waited for `retention` s, or longer for someone at rest."""
+        self.waiting = [
+            track
+            for track in self.waiting[-_MOST_WAITING:]
+            if time - track.existence.seen
+            <= max(retention, SANK_OUT_OF_SIGHT * _rested(track) * (retention > 0))
+        ]
+
+    def assign(self, new: Track, tracks: Sequence[Track]) -> Track | None:
+        """Give `new` an id. Returns the one of the `tracks` whose id that was, if any.
+
+        It is left without one for a moment, if its sizes are needed and not yet known.
+        """
+        unrecognised = [track for track in tracks if track.id and _has_lost_hold(track)]
+        former = _by_place(new, [*self.waiting, *unrecognised])
+        away = [t for t in self.waiting if t.physique.looks and not _is_traceable(t, new.time)]
+        if former is None and away:
+            if new.physique.looks < _ENOUGH_LOOKS and new.time - new.born < _LONGEST_WAIT:
+                return None
+            former = _by_physique(new, away)
+        if former is None:
+            new.id, self.next_id = self.next_id, self.next_id + 1
+            return None
+        new.id = former.id
+        if former.physique.looks > new.physique.looks:
+            new.physique = former.physique
+        if former in unrecognised:
+            return former
+        self.waiting.remove(former)
+        return None
+
+
+def _has_lost_hold(track: Track) -> bool:
+    return track.visibility is not Visibility.VISIBLE or not (track.recognised and track.status)
+
+
+def _rested(track: Track) -> bool:
+    return not (track.height.upright or track.existence.travelling)
+
+
+def _is_traceable(track: Track, time: float) -> bool:
+    return not _rested(track) and time - track.existence.seen <= _COURSE_TIME
+
+
+def _by_place(new: Track, missed: Sequence[Track]) -> Track | None:
+    """The nearest who may have got to where `new` first appeared, and is not surely another."""
+    gaps = {}
+    for track in missed:
+        gap = math.dist(track.expected[PELVIS, :2], new.birthplace[:2])
+        if _rested(track) or track.visibility is Visibility.COVERED:
+            near = gap < EMERGING
+        else:
+            reach = min(_SAME_PLACE + _WALKING * (new.born - track.existence.seen), _FARTHEST)
+            alike = abs(track.body.stature - new.body.stature) < _SAME_STATURE
+            stayed = track.visibility is not Visibility.GONE or _is_traceable(track, new.time)
+            near = stayed and (gap < _SAME_PLACE or (alike and gap < reach))
+        if near and track.physique.likeness(new.physique) > -2 * _CLEARLY_BEST:
+            gaps[track] = gap
+    return min(gaps, key=gaps.__getitem__, default=None)
+
+
+def _by_physique(new: Track, missed: Sequence[Track]) -> Track | None:
+    ranked = sorted(((t.physique.likeness(new.physique), t) for t in missed), key=lambda p: -p[0])
+    best, second = ranked[0][0], ranked[1][0] if len(ranked) > 1 else -math.inf
+    return ranked[0][1] if best > max(_ALIKE, second + _CLEARLY_BEST) else None
