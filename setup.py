@@ -54,7 +54,7 @@ setup(
         "web": ["viser>=1.1,<2"],
         # launch_testing's plugin does not load in pytest 9.1.
         "test": ["hypothesis", "playwright", "psutil", "pytest>=7,<9.1", "scikit-learn"],
-        "benchmark": ["ctef", "opencv-python-headless", "psutil", "scikit-learn"],
+        "benchmark": ["ctef", "opencv-python-headless", "psutil", "scikit-learn", "trackeval"],
         "meshes": ["dm_control", "pybullet"],
         "training": ["mujoco>=3.2", "onnx", "torch==2.13.0"],
         "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18"],

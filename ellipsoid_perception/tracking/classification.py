@@ -21,6 +21,7 @@ FEATURES = (
     "recent score",
     "lifetime score",
     "share of points that the body explains",
+    "area that the body explains",
     "head in view",
     "way travelled upright",
     "log of the area that voted in the search",
@@ -28,10 +29,11 @@ FEATURES = (
     "no thing before",
     "not left behind",
 )
-_MEMORIES = np.array([1.2, 15.0, 1.2, 1.2])  # s, of the four features after the constant
+_MEMORIES = np.array([1.2, 15.0, 1.2, 1.2, 1.2])  # s, of the five features after the constant
 _MATURING = 1.0  # s of watching, over which the lifetime score comes to count
 _SUREST_SCORE = 7.0
 _FULL_AREA = 0.2  # m²; a view of less counts for less
+_BODY_AREA = 0.4  # m² that an adult shows from most sides
 _FULL_WAY, _UPRIGHT = 0.7, 0.95  # m gone, with their top this high: higher than any pet's
 _HEAD_SHARE = 0.03  # of the points, on a head that is in view
 _CERTAIN = 0.97
@@ -65,7 +67,9 @@ class Classification:
         self._watched += shown * elapsed if self._views else 0.0
         self._views += shown
         gains = shown * np.maximum(-np.expm1(-elapsed / _MEMORIES), 1 / self._views)
-        now = score, score, 1 - body.support[-1], min(body.support[HEAD] / _HEAD_SHARE, 1.0)
+        explained = 1 - body.support[-1]
+        bulk = min(explained * seen.area / _BODY_AREA, 1.0)
+        now = score, score, explained, bulk, min(body.support[HEAD] / _HEAD_SHARE, 1.0)
         self._means += gains * (now - self._means)
         if seen.top > _UPRIGHT:
             self._way = max(self._way, min(math.dist(seen.centroid, self._start) / _FULL_WAY, 1.0))

@@ -43,7 +43,7 @@ ACTIVITIES: dict[str, Maker] = {
 }
 SETTINGS = {"refine_calibration": False}  # the poses are exact, and ICP would take most of the time
 
-_CAMERA, _COARSE = DepthCamera(320, 240), DepthCamera(80, 60)
+CAMERA, _COARSE = DepthCamera(320, 240), DepthCamera(80, 60)
 _EMPTY_TIMES = np.arange(-2.4, -0.1, 0.2)
 _IN_VIEW, _HIDDEN = 0.6, 0.25  # shares of a body
 _TRIES = 30
@@ -64,7 +64,7 @@ class Episode:
         for time in (*_EMPTY_TIMES, *times):
             body = self.take.posed(time).mesh if time >= 0 else None
             clouds = {
-                name: _CAMERA.cloud(_drawn(_CAMERA, body, pose, self.rooms[name]), rng)
+                name: CAMERA.cloud(drawn(CAMERA, body, pose, self.rooms[name]), rng)
                 for name, pose in self.poses.items()
             }
             frame = tracker.update(clouds, round((time - _EMPTY_TIMES[0]) * 1e9), self.poses)
@@ -90,11 +90,11 @@ def stage(stock: Stock, maker: Maker, cameras: int, *, hidden: bool = False) -> 
         for _ in range(_TRIES):
             pose = _mounting(rng, bodies, half_size)
             tried = join([room, _screen(stock, bodies[1], pose)]) if hidden else room
-            first, last = (_share_seen(body, tried, pose) for body in bodies)
+            first, last = (share_seen(body, tried, pose) for body in bodies)
             if (first > 0.3 and last < _HIDDEN) if hidden else min(first, last) > _IN_VIEW:
                 poses[f"camera{len(poses)}"], room = pose, tried
             if len(poses) == cameras:
-                rooms = {name: _drawn(_CAMERA, room, pose) for name, pose in poses.items()}
+                rooms = {name: drawn(CAMERA, room, pose) for name, pose in poses.items()}
                 return Episode(take, poses, rooms)
 
 
@@ -121,14 +121,14 @@ def _screen(stock: Stock, body: Mesh, pose: Floats) -> Mesh:
     return thing.moved(middle + (nearest + 0.05) * turn[:, 0], turn)
 
 
-def _share_seen(body: Mesh, room: Mesh, pose: Floats) -> float:
+def share_seen(body: Mesh, room: Mesh, pose: Floats) -> float:
     points = (body.vertices[body.faces[::20, 0]] - pose[:3, 3]) @ pose[:3, :3]
     index, rows, columns = _COARSE.project(points)
-    seen = points[index, 2] < _drawn(_COARSE, room, pose)[rows, columns] + 0.1
+    seen = points[index, 2] < drawn(_COARSE, room, pose)[rows, columns] + 0.1
     return np.count_nonzero(seen) / len(points)
 
 
-def _drawn(
+def drawn(
     camera: DepthCamera, mesh: Mesh | None, pose: Floats, behind: Floats | None = None
 ) -> Floats:
     empty = np.full((camera.height, camera.width), np.inf, np.float32)

@@ -1,0 +1,1 @@
+"""Whole stories, prediction and ids."""

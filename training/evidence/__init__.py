@@ -1,0 +1,1 @@
+"""The model by which a track is judged to be a person."""

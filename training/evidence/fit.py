@@ -1,0 +1,34 @@
+"""Logistic regression of whether a track is a person on its evidence."""
+
+import json
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.tracking.classification import FEATURES
+from training.evidence.judgements import Judgement
+
+logger = logging.getLogger(__name__)
+
+_RIDGE = 0.5
+
+
+def fit_evidence(judgements: Sequence[Judgement], path: Path) -> None:
+    """Only the constant may be negative: features that go together must not cancel each other."""
+    features, truths = map(np.array, zip(*judgements, strict=True))
+
+    def loss(weights: Floats) -> float:
+        margins = features @ weights * (2 * truths - 1)
+        return np.logaddexp(0, -margins).sum() + _RIDGE * weights[1:] @ weights[1:]
+
+    bounds = [(None, None), *[(0, None)] * (len(FEATURES) - 1)]
+    fitted = minimize(loss, np.zeros(len(FEATURES)), bounds=bounds).x.round(3)
+    path.write_text(json.dumps(dict(zip(FEATURES, fitted.tolist(), strict=True)), indent=2) + "\n")
+    right = np.mean((features @ fitted > 0) == truths)
+    logger.info(
+        "%d judgements, %d of people, %.1f %% right", len(truths), truths.sum(), 100 * right
+    )
