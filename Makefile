@@ -27,13 +27,13 @@ setup: $(VENV)/installed
 
 # The ROS wheels exist for x86-64 Linux only, and would shadow the libraries of a sourced ROS.
 ifeq ($(ROS_DISTRO)$(shell uname -sm),Linux x86_64)
-REQUIREMENTS := '.[test,lint,mqtt,web,ros$(EXTRAS)]'
+REQUIREMENTS := '.[test,lint,mqtt,robot,web,ros$(EXTRAS)]'
 else ifdef ROS_DISTRO
 # A ROS install is built against NumPy 1 and needs the system's Python packages.
 VENV_OPTIONS := --system-site-packages
-REQUIREMENTS := '.[test,lint,mqtt,web$(EXTRAS)]' 'numpy<2'
+REQUIREMENTS := '.[test,lint,mqtt,robot,web$(EXTRAS)]' 'numpy<2'
 else
-REQUIREMENTS := '.[test,lint,mqtt,web$(EXTRAS)]'
+REQUIREMENTS := '.[test,lint,mqtt,robot,web$(EXTRAS)]'
 endif
 
 $(VENV)/installed: setup.py

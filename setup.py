@@ -21,7 +21,9 @@ setup(
     maintainer=MANIFEST.findtext("maintainer"),
     maintainer_email=MANIFEST.find("maintainer").get("email"),
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "detection/weights/*", "simulation/meshes/*.npz"]},
+    package_data={
+        NAME: ["py.typed", "detection/weights/*", "simulation/meshes/*.npz", "simulation/*.urdf"]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -51,6 +53,7 @@ setup(
         # Community builds of rclpy, for a machine without ROS. They break a sourced ROS.
         "ros": ["ros-jazzy-rclpy", "ros-jazzy-common-interfaces", "ros-jazzy-rmw-fastrtps-cpp"],
         "mqtt": ["paho-mqtt>=2,<3"],
+        "robot": ["pycollada", "trimesh>=4.6"],
         "web": ["viser>=1.1,<2"],
         # launch_testing's plugin does not load in pytest 9.1.
         "test": ["hypothesis", "playwright", "psutil", "pytest>=7,<9.1", "scikit-learn"],

@@ -12,11 +12,20 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ellipsoid_perception.core.errors import InputError
     from ellipsoid_perception.mixture.estimator import EllipsoidMixture, FitWarning
-    from ellipsoid_perception.results import Alarm, Ellipsoid, Event, Frame, Person, TrackerStatus
+    from ellipsoid_perception.results import (
+        Alarm,
+        Clearance,
+        Ellipsoid,
+        Event,
+        Frame,
+        Person,
+        TrackerStatus,
+    )
     from ellipsoid_perception.tracker import PeopleTracker
 
 __all__ = [
     "Alarm",
+    "Clearance",
     "Ellipsoid",
     "EllipsoidMixture",
     "Event",
@@ -30,6 +39,7 @@ __all__ = [
 
 _MODULES = {
     "Alarm": "results",
+    "Clearance": "results",
     "Ellipsoid": "results",
     "EllipsoidMixture": "mixture.estimator",
     "Event": "results",

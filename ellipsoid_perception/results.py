@@ -206,12 +206,38 @@ class Bed:
 
 
 @dataclass(frozen=True, eq=False)
+class Clearance:
+    """The gap between the `segment` of person `id` and the robot's `link`, which are the nearest.
+
+    It runs from `on_person` (3,) to `on_robot` (3,). `speed` is the rate at which it closes,
+    whoever moves. Unrecognised foreground has the id 0 and no segment.
+    """
+
+    id: int
+    link: str
+    segment: str | None
+    distance: float
+    speed: float
+    on_robot: Floats
+    on_person: Floats
+
+    def to_dict(self) -> dict[str, Any]:
+        numbers = {name: round(getattr(self, name), _DIGITS) for name in ("distance", "speed")}
+        ends = {"on_robot": _rounded(self.on_robot), "on_person": _rounded(self.on_person)}
+        return {**vars(self), **numbers, **ends}
+
+
+@dataclass(frozen=True, eq=False)
 class Frame(_Result):
     """The people at one stamp, in the frame `frame_id`, in which `up` (3,) is against gravity.
 
     `zones` gives the ids inside each configured zone. `unrecognised` (N, 3) is sizeable foreground
     that is no person. `blind` is true when no sensor gave usable points, so that an empty `people`
     does not mean an empty room. `alarms` are those that stand, oldest first, blind or not.
+
+    With a robot, `clearances` come nearest first, and `robot_surface` (N, 3) draws it.
+    `speed_scale` is the share of its speed that it may use. That is 0 when blind, and while
+    `robot_fault` says why the robot's place is not known.
     """
 
     stamp_ns: int
@@ -224,6 +250,10 @@ class Frame(_Result):
     up: Floats = field(default_factory=lambda: np.array([0.0, 0.0, 1.0]))
     alarms: tuple[Alarm, ...] = ()
     beds: tuple[Bed, ...] = ()
+    clearances: tuple[Clearance, ...] = ()
+    speed_scale: float = 0.0
+    robot_fault: str | None = None
+    robot_surface: Floats | None = None
 
     def separation(self, points: ArrayLike, unrecognised: bool = False) -> float:
         """The least distance from `points` (N, 3) to anyone; infinite for nobody, NaN when blind.
@@ -249,6 +279,8 @@ class Frame(_Result):
             "blind": self.blind,
             "alarms": [alarm.to_dict() for alarm in self.alarms],
             "beds": {bed.zone: bed.occupied for bed in self.beds},
+            "clearances": [clearance.to_dict() for clearance in self.clearances],
+            "speed_scale": round(self.speed_scale, _DIGITS),
         }
 
 

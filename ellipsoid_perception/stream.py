@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.results import Frame
+from ellipsoid_perception.robot.locator import LinkLocator
 from ellipsoid_perception.sensors.cloud import Cloud, CloudError, Foreground
 from ellipsoid_perception.sensors.placement import Placer
 from ellipsoid_perception.sensors.synchronisation import Delivery, Group, Synchroniser
@@ -65,10 +66,12 @@ class Stream:
         self._tracker = tracker
         self._faults = {topic: _Faults() for topic in topics}
         self._synchroniser = Synchroniser(self._faults)
-        self._placer = Placer(list(self._faults), transforms or TransformTree())
+        self._links = LinkLocator(tracker.robot, transforms or TransformTree())
+        self._placer = Placer(list(self._faults), self._links)
         self._held: deque[tuple[int, Group]] = deque()  # each with the end of its wait for TF
         self._now_ns = 0
         self._quiet = False
+        self._frame_id = ""  # that of the latest results
         self.scene: dict[str, tuple[Cloud, Floats | None]] = {}
         """The clouds of the latest frame by sensor, each with its pose in that frame, if any."""
 
@@ -158,6 +161,8 @@ class Stream:
 
     def _awaits_pose(self, group: Group) -> bool:
         world, calibrated = self._world(), self._calibrated()
+        if self._links.awaits(self._frame_id or world, group.stamp_ns):
+            return True
         return any(self._placer.awaits_pose(cloud, world, calibrated) for cloud in group.clouds)
 
     def _track(self, group: Group) -> Frame | None:
@@ -167,8 +172,12 @@ class Stream:
                 name: Foreground(cloud.xyz.reshape(-1, 3)) if cloud.is_foreground else cloud.xyz
                 for name, cloud in clouds.items()
             }
+            known = {*poses, *self._calibrated()}
+            unposed = (cloud.frame_id for name, cloud in clouds.items() if name not in known)
+            self._frame_id = next(unposed, self._placer.stand_in) or self._world()
+            links = self._links.locate(self._frame_id, group.stamp_ns)
             try:
-                frame = self._tracker.update(points, group.time_ns, poses or None)
+                frame = self._tracker.update(points, group.time_ns, poses or None, links)
             except InputError as error:
                 culprit = getattr(error, "sensor", None)
                 for name in [culprit] if culprit in clouds else list(clouds):

@@ -21,6 +21,8 @@ from ellipsoid_perception.events.down import DownMonitor, Scene
 from ellipsoid_perception.events.sightings import Poses, is_floor_empty, refuted
 from ellipsoid_perception.events.zones import ZoneMonitor
 from ellipsoid_perception.results import POSTURES, Event, Frame, TrackerStatus
+from ellipsoid_perception.robot.cell import RobotCell
+from ellipsoid_perception.robot.warm_up import warm_up_robot
 from ellipsoid_perception.scene.rig import Rig
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.scene.warm_up import warm_up_frames
@@ -58,6 +60,7 @@ class PeopleTracker:
             calibration = load_calibration(calibration)
         self._calibration = calibration
         self._rig = Rig(calibration, settings)
+        self.robot = RobotCell(settings)
         self._refiner = PoseRefiner(self._rig.sensors)
         self._schedule = Schedule()
         self._tracks = Tracks()
@@ -83,6 +86,7 @@ class PeopleTracker:
         clouds: Mapping[str, ArrayLike | Foreground],
         stamp_ns: int,
         poses: Mapping[str, ArrayLike] | None = None,
+        links: Mapping[str, ArrayLike] | None = None,
     ) -> Frame:
         """Track one frame.
 
@@ -92,18 +96,21 @@ class PeopleTracker:
             stamp_ns: The frame's time. One that goes back drops the tracks, not the background.
             poses: `world_from_sensor` (4, 4) for sensors that the calibration does not place.
                 A sensor whose pose changes goes without a background.
+            links: `world_from_link` (4, 4) by name, for the robot of `robot_description`.
 
         Raises:
             InputError: A sensor has no pose, or its cloud is malformed or not in metres.
         """
         stamp_ns, last_room = int(stamp_ns), self._rig.room
-        config, tracks = self.config, self._tracks
+        config, tracks, robot = self.config, self._tracks, self.robot
 
+        clouds = clouds if robot.place(links, stamp_ns) else {}
         sensors = self._rig.read(clouds, stamp_ns, poses or {}, tracks.places)
+        robot.leave_backgrounds(sensors, clouds)
         time, period = self._advance(stamp_ns, room_changed=self._rig.room is not last_room)
         self._refiner.update(config, time)
         room = self._rig.room
-        voxels = room.fuse(sensors, config)
+        voxels = room.fuse(sensors, config, robot.subtract)
         tracks.predict(time)
         readings = self._schedule.read(tracks.active, voxels, time, period)
         candidates = find_candidates(tracks.active, readings, voxels)
@@ -112,13 +119,13 @@ class PeopleTracker:
         owned = tracks.update(candidates, segments, voxels, time, config)
         spare = find_unrecognised(voxels, clusters, owned)
         tracks.things.update(voxels.points, clusters.labels, spare, owned, time)
-        room.learn(voxels, owned, period, config)
+        room.learn(voxels, owned | robot.guard(room, voxels, clusters, owned), period, config)
         unrecognised = room.to_world(voxels.points[spare])
         events = self._watch_floor(voxels, stamp_ns)
         if self._level_by_people(stamp_ns):
-            voxels = self._rig.room.fuse(sensors, config)
+            voxels = self._rig.room.fuse(sensors, config, robot.subtract)
             self._poses.update(tracks, voxels, time)
-        return self._report(voxels, unrecognised, events, stamp_ns)
+        return robot.report(self._report(voxels, unrecognised, events, stamp_ns))
 
     def status(self) -> TrackerStatus:
         states = {name: sensor.state for name, sensor in self._rig.sensors.items()}
@@ -141,6 +148,7 @@ class PeopleTracker:
         if isinstance(config, Mapping):
             config = {**vars(self.config), **config}
         settings = _as_config(config)
+        self.robot.reconfigure(settings)
         if settings.zones != self.config.zones:
             self._zones = ZoneMonitor(settings.zones)
         self._rig.reconfigure(settings)
@@ -169,6 +177,8 @@ class PeopleTracker:
             stacked = papers and index % 4 == 3
             stand_in.reconfigure({"body_model": "head_body" if stacked else "six_part"})
             stand_in.update(clouds, stamp_ns).separation([0.0, 0.0, 0.0])
+        if self.robot.is_expected:
+            warm_up_robot()
         bare = PeopleTracker(config={"background": "none"})
         for stamp_ns in (0, 1):
             bare.update(next(warm_up_frames())[0], stamp_ns)

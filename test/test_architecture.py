@@ -20,7 +20,7 @@ LAYERS = [
     {"precompile", "stream"},
     {"tracker"},
     {"alarms"},
-    {"calibration", "events"},
+    {"calibration", "events", "robot"},
     {"tracking"},
     {"body", "detection"},
     {"scene"},
@@ -30,6 +30,7 @@ LAYERS = [
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 HOMES = {"rclpy": "ros", "open3d": "calibration", "rosbags": "recordings", "viser": "pictures"}
+HOMES |= {"trimesh": "robot"}
 
 
 def part_of(names):

@@ -26,6 +26,8 @@ EXAMPLES = {
     "beds": ["bed"],
     "watch_points": [0.0, 0.0, 1.0],
     "watch_frames": ["tool0"],
+    "robot_base_pose": [0.0, 0.0, 0.75, 0.0, 0.0, 1.57],
+    "robot_attachments": ["tool0: cylinder 0.04 0.2 at 0 0 0.1"],
 }
 
 

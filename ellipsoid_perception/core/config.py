@@ -258,6 +258,63 @@ class Config:
     count_unrecognised: bool = _setting(
         False, "Separation also counts sizeable foreground that is not recognised as a person."
     )
+    robot_description: str = _setting(
+        "", "The robot to subtract and measure to: a URDF's path, or its XML.", live=False
+    )
+    robot_description_topic: str = _setting(
+        "", "A latched topic that gives the URDF, such as /robot_description.", live=False
+    )
+    joint_states_topic: str = _setting(
+        "joint_states", "Places the robot's links where TF does not.", live=False
+    )
+    robot_base_pose: tuple[float, ...] = _setting(
+        (), "The URDF's root where TF lacks it, as x y z roll pitch yaw.", kind=float, group=6
+    )
+    robot_attachments: tuple[str, ...] = _setting(
+        (),
+        'Tools and workpieces that the URDF lacks, each as "tool0: box 0.1 0.1 0.2 at 0 0 0.1".',
+        kind=str,
+        unit="m",
+    )
+    robot_padding: float = _setting(
+        0.04, "Points this near to the robot are its own.", unit="m", bounds=(0.0, 0.5)
+    )
+    robot_latency: float = _setting(
+        0.03, "By how much the links' poses may lag or lead the clouds.", unit="s", bounds=(0, 0.5)
+    )
+    human_speed: float = _setting(
+        1.6, "v_h: the least speed at which people may approach.", unit="m/s", bounds=(0.0, 10.0)
+    )
+    robot_speed: float = _setting(
+        1.0, "v_r: that of the robot's fastest point, unscaled.", unit="m/s", bounds=(0.0, 20.0)
+    )
+    reaction_time: float = _setting(
+        0.2,
+        "T_r: from a camera's exposure until the robot brakes. A frame's period is added.",
+        unit="s",
+        bounds=(0.0, 10.0),
+    )
+    stopping_time: float = _setting(
+        0.3, "T_s: how long the robot brakes from full speed.", unit="s", bounds=(0.0, 10.0)
+    )
+    stopping_distance: float = _setting(
+        0.2, "S_s: how far the robot moves while it brakes.", unit="m", bounds=(0.0, 20.0)
+    )
+    intrusion_distance: float = _setting(
+        0.1, "C: how far a hand can reach in before it is seen.", unit="m", bounds=(0.0, 5.0)
+    )
+    person_uncertainty: float = _setting(
+        0.05,
+        "Z_d: the cameras' and the calibration's error. The tracker's own is added.",
+        unit="m",
+        bounds=(0.0, 5.0),
+    )
+    robot_uncertainty: float = _setting(
+        0.02, "Z_r: the error of the robot's position.", unit="m", bounds=(0.0, 5.0)
+    )
+    speed_recovery_time: float = _setting(
+        1.0, "The least time in which speed_scale rises from 0 to 1.", unit="s", bounds=(0.01, 60)
+    )
     obstacle_margin: float = _setting(
         0.1, "How far obstacle points lie outside the ellipsoids.", unit="m", bounds=(0.0, 2.0)
     )
@@ -324,6 +381,10 @@ class Config:
             )
         if len(self.region) > 6:
             raise ConfigError("region is one box: give six numbers, or none")
+        if len(self.robot_base_pose) > 6:
+            raise ConfigError("robot_base_pose is one pose: give six numbers, or none")
+        if self.robot_description and self.robot_description_topic:
+            raise ConfigError("robot_description and robot_description_topic are both set: set one")
         for name in ("region", "exclusion_boxes"):
             corners = np.reshape(getattr(self, name), (-1, 2, 3))
             if (corners[:, 0] >= corners[:, 1]).any():
