@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         Person,
         TrackerStatus,
     )
+    from ellipsoid_perception.sensors.sdk import cloud_from_depth
     from ellipsoid_perception.tracker import PeopleTracker
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "PeopleTracker",
     "Person",
     "TrackerStatus",
+    "cloud_from_depth",
 ]
 
 _MODULES = {
@@ -49,6 +51,7 @@ _MODULES = {
     "PeopleTracker": "tracker",
     "Person": "results",
     "TrackerStatus": "results",
+    "cloud_from_depth": "sensors.sdk",
 }
 
 # ONNX Runtime would store a device id and upload events. It reads this once, when it is imported.

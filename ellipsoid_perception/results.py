@@ -124,6 +124,11 @@ class Person(_Result):
             joint_errors={name: math.hypot(e, added) for name, e in self.joint_errors.items()},
         )
 
+    def __repr__(self) -> str:
+        place = ", ".join(f"{value:.2f}" for value in self.position)
+        size = f"{self.height:.2f} m high, {np.linalg.norm(self.velocity):.1f} m/s"
+        return f"<Person {self.id}: {self.posture} at ({place}), {size}>"
+
     def distance_to(self, points: ArrayLike) -> float | Floats:
         """Distance from a point (3,), or each of (N, 3), to the nearest surface; 0 inside.
 
@@ -254,6 +259,20 @@ class Frame(_Result):
     speed_scale: float = 0.0
     robot_fault: str | None = None
     robot_surface: Floats | None = None
+
+    def __repr__(self) -> str:
+        """A line for the frame, one for each person, and one for each other kind of result."""
+        count = {0: "nobody", 1: "1 person"}.get(len(self.people), f"{len(self.people)} people")
+        lines = [f"Frame at {self.stamp_ns} ns in {self.frame_id!r}: "]
+        lines[0] += "blind" if self.blind else count
+        others = {
+            "events": [f"{e.id} {e.type} {e.zone or ''}".strip() for e in self.events],
+            "zones": [f"{name} {list(ids)}" for name, ids in self.zones.items()],
+            "alarms": [alarm.type for alarm in self.alarms],
+        }
+        lines += map(repr, self.people)
+        lines += [f"{kind}: {', '.join(items)}" for kind, items in others.items() if items]
+        return "<" + "\n  ".join(lines) + ">"
 
     def separation(self, points: ArrayLike, unrecognised: bool = False) -> float:
         """The least distance from `points` (N, 3) to anyone; infinite for nobody, NaN when blind.

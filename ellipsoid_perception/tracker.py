@@ -27,6 +27,7 @@ from ellipsoid_perception.scene.rig import Rig
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.scene.warm_up import warm_up_frames
 from ellipsoid_perception.sensors.cloud import Foreground
+from ellipsoid_perception.sensors.sdk import StampCheck, named_clouds
 from ellipsoid_perception.tracking.candidates import find_candidates
 from ellipsoid_perception.tracking.existence import Visibility
 from ellipsoid_perception.tracking.report import describe
@@ -70,6 +71,7 @@ class PeopleTracker:
         self._occupancy: dict[str, tuple[int, ...]] = {}
         self._time = 0.0
         self._stamp_ns: int | None = None
+        self._stamps = StampCheck()
         if settings.background_file and Path(settings.background_file).exists():
             self.load_background(settings.background_file)
 
@@ -83,7 +85,7 @@ class PeopleTracker:
 
     def update(
         self,
-        clouds: Mapping[str, ArrayLike | Foreground],
+        clouds: Mapping[str, ArrayLike | Foreground] | ArrayLike,
         stamp_ns: int,
         poses: Mapping[str, ArrayLike] | None = None,
         links: Mapping[str, ArrayLike] | None = None,
@@ -92,16 +94,20 @@ class PeopleTracker:
 
         Args:
             clouds: For each sensor that delivered, its points (H, W, 3) or (N, 3) in its own frame.
-                NaN, infinite and all-zero points are passed over.
+                NaN, infinite and all-zero points are passed over. So are further columns, such as
+                colour. A single sensor's cloud needs no name.
             stamp_ns: The frame's time. One that goes back drops the tracks, not the background.
             poses: `world_from_sensor` (4, 4) for sensors that the calibration does not place.
                 A sensor whose pose changes goes without a background.
             links: `world_from_link` (4, 4) by name, for the robot of `robot_description`.
 
         Raises:
-            InputError: A sensor has no pose, or its cloud is malformed or not in metres.
+            InputError: A sensor has no pose, or its cloud is malformed or not in metres, or the
+                stamps are not in nanoseconds.
         """
-        stamp_ns, last_room = int(stamp_ns), self._rig.room
+        known = self._calibration.poses if self._calibration else poses or self._rig.sensors
+        clouds = named_clouds(clouds, known)
+        stamp_ns, last_room = self._stamps.nanoseconds(stamp_ns, clouds), self._rig.room
         config, tracks, robot = self.config, self._tracks, self.robot
 
         clouds = clouds if robot.place(links, stamp_ns) else {}
