@@ -22,7 +22,13 @@ setup(
     maintainer_email=MANIFEST.find("maintainer").get("email"),
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
-        NAME: ["py.typed", "detection/weights/*", "simulation/meshes/*.npz", "simulation/*.urdf"]
+        NAME: [
+            "py.typed",
+            "detection/weights/*",
+            "pictures/web/page.*",
+            "simulation/meshes/*.npz",
+            "simulation/*.urdf",
+        ]
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -54,7 +60,8 @@ setup(
         "ros": ["ros-jazzy-rclpy", "ros-jazzy-common-interfaces", "ros-jazzy-rmw-fastrtps-cpp"],
         "mqtt": ["paho-mqtt>=2,<3"],
         "robot": ["pycollada", "trimesh>=4.6"],
-        "web": ["viser>=1.1,<2"],
+        # The page runs a script through a private part of viser.
+        "web": ["viser>=1.1,<1.2"],
         # launch_testing's plugin does not load in pytest 9.1.
         "test": ["hypothesis", "playwright", "psutil", "pytest>=7,<9.1", "scikit-learn"],
         "benchmark": ["ctef", "opencv-python-headless", "psutil", "scikit-learn", "trackeval"],

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 
+from ellipsoid_perception.calibration.lone_camera import why_no_zones
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.precompile import precompile_aside
 from ellipsoid_perception.results import Frame
@@ -24,7 +25,6 @@ from ellipsoid_perception.tracker import PeopleTracker
 logger = logging.getLogger(__name__)
 
 _STATIC_PERIOD = 0.5  # s between looks for something new to put on /tf_static
-_UPRIGHT = 0.98  # the cosine of 11°; a frame whose z leans more has no floor plan in x and y
 
 
 class Pipeline:
@@ -133,9 +133,5 @@ class Pipeline:
             self._faults.warn("blind", "blind: no sensor is usable, so nothing is published")
         elif frame.people and (fault := self._outputs.separation_fault):
             self._faults.warn("separation", f"separation is withheld, since {fault}")
-        if frame.zones and frame.up[2] < _UPRIGHT:
-            self._faults.warn(
-                "zones",
-                f"zones lie in the x-y plane of {frame.frame_id!r}, which is not the floor: place "
-                "the camera by a calibration file or TF",
-            )
+        if frame.zones and (why := why_no_zones(frame)):
+            self._faults.warn("zones", why)
