@@ -13,7 +13,14 @@ from ellipsoid_perception.simulation.performers import Dressed
 from ellipsoid_perception.simulation.rigs import bumped, wall_mounts
 from ellipsoid_perception.simulation.room import ROOMS
 from ellipsoid_perception.simulation.scene import Scene, Script
-from ellipsoid_perception.simulation.scripts import alone, postures, realistic, things, together
+from ellipsoid_perception.simulation.scripts import (
+    alone,
+    cell,
+    postures,
+    realistic,
+    things,
+    together,
+)
 from ellipsoid_perception.simulation.scripts.stage import Stage
 
 
@@ -43,6 +50,7 @@ SCENES = {
     "moved_chair": Entry(things.moved_chair),
     "carry": Entry(things.carry, rooms=tuple(ROOMS)),
     "things": Entry(things.things, things.THINGS),
+    "cell": Entry(cell.cell, cell.VISITS),
     "everyday": Entry(realistic.everyday),
 }
 

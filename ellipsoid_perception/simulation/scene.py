@@ -9,6 +9,7 @@ import numpy as np
 from ellipsoid_perception.core.anatomy import JOINTS
 from ellipsoid_perception.core.arrays import Floats, Mask
 from ellipsoid_perception.core.geometry import transform_points
+from ellipsoid_perception.simulation.arm import Arm
 from ellipsoid_perception.simulation.body import Figure
 from ellipsoid_perception.simulation.camera import DepthCamera
 from ellipsoid_perception.simulation.meshes.raster import rasterise
@@ -47,6 +48,7 @@ class Script:
     furniture: Sequence[Solids] = ()
     things: Sequence[Thing] = ()
     mounts: Sequence[Mount] = ()
+    robot: Arm | None = None  # the one of `things` that has a URDF
 
 
 class _View:
@@ -97,6 +99,7 @@ class Scene:
         self._sights = [_View(coarse, mount, static) for mount in mounts]
         self.duration = options.duration or script.duration
         self.intrinsics = camera.intrinsics
+        self.robot = script.robot
         self.mobile = bool(script.mounts)
         self.poses = self.poses_at(0.0)
 
