@@ -6,7 +6,7 @@ import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats, Ints
 from ellipsoid_perception.core.kernels import kernel
-from ellipsoid_perception.simulation.raycast import cast
+from ellipsoid_perception.simulation.meshes.raster import draw_capsules, rasterise
 from ellipsoid_perception.simulation.solids import Solids
 
 MIN_RANGE, MAX_RANGE = 0.4, 8.0  # metres along the optical axis
@@ -37,7 +37,9 @@ class DepthCamera:
         """The exact depth (H, W) of `solids` drawn over the image `behind`; inf for nothing."""
         shape = (self.height, self.width)
         depth = np.full(shape, np.inf, np.float32) if behind is None else behind.copy()
-        cast(solids, self._columns, self._rows, depth)
+        draw_capsules(solids.capsules, self.intrinsics, depth)
+        for mesh in (solids.box_mesh(), *solids.meshes):
+            rasterise(mesh.vertices, mesh.faces, self.intrinsics, depth)
         return depth
 
     def cloud(self, depth: Floats, rng: np.random.Generator | None) -> Floats:

@@ -30,7 +30,7 @@ class Entry:
 
     write: Callable[[Stage], Script]
     variants: tuple[str, ...] = ()
-    rooms: tuple[str, ...] = ("furnished",)
+    rooms: tuple[str, ...] = ("furnished", "home")
 
 
 SCENES = {

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ellipsoid_perception.simulation.furniture import household, objects
 from ellipsoid_perception.simulation.solids import Solids, box, capsule, placed, union
 
 DOORWAY_X = (-1.5, -0.6)
@@ -12,6 +13,18 @@ DOOR_HEIGHT = 2.05
 BED_HEIGHT = 0.45
 _CEILING = 2.8
 _WALL = 0.1
+_DEEPEST = 0.8  # m that the furniture of a home stands out from a wall
+# Where furniture has its back, the way it faces, the width that it may take, and what it may be.
+_PLACES = (
+    ((-1.3, -2.5), 90, 2.2, (household.sofa,)),
+    ((1.3, -2.5), 90, 1.8, (household.table,)),
+    ((3.0, -0.9), 180, 0.8, (household.chair, household.wheelchair)),
+    ((3.0, 0.9), 180, 1.5, (household.shelves,)),
+    ((-3.0, -0.7), 0, 0.8, (household.plant, objects.heap)),
+    ((-3.0, 1.0), 0, 1.2, (household.shelves, household.sofa)),
+    ((0.6, 2.5), -90, 0.8, (household.clothes, objects.stand)),
+    ((1.7, 2.5), -90, 0.8, (household.chair, household.plant)),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +42,8 @@ class Room:
     entrance: tuple[tuple[float, float], ...]
 
 
-def furnished_room(rng: np.random.Generator) -> Room:
-    """Six by five metres, with a doorway to a hall and furniture along the walls."""
+def _room_with(furniture: list[Solids]) -> Room:
+    """Six by five metres, with a doorway to a hall."""
     height, door_wall = (0, _CEILING), (DOOR_WALL_Y, DOOR_WALL_Y + _WALL)
     shell = [
         box((-3, 3), (-2.5, 4), (-_WALL, 0)),
@@ -43,6 +56,12 @@ def furnished_room(rng: np.random.Generator) -> Room:
         box((DOORWAY_X[1], 3), door_wall, height),
         box(DOORWAY_X, door_wall, (DOOR_HEIGHT, _CEILING)),
     ]
+    door = sum(DOORWAY_X) / 2
+    return Room(union(shell + furniture), (2.85, 2.35), (1.6, 1.2), ((door, 3.0), (door, 1.9)))
+
+
+def furnished_room(rng: np.random.Generator) -> Room:
+    """Plain furniture along the walls, which the networks are not trained on."""
     shift = rng.uniform(-0.15, 0.15, 6)
     furniture = [
         table().moved(placed(1.7 + shift[0], -2.15)),
@@ -52,8 +71,19 @@ def furnished_room(rng: np.random.Generator) -> Room:
         box((-3, -2.6), (0.9 + shift[4], 2.1 + shift[4]), (0, 0.95)),
         _floor_lamp().moved(placed(1.5 + shift[5], 2.2)),
     ]
-    door = sum(DOORWAY_X) / 2
-    return Room(union(shell + furniture), (2.85, 2.35), (1.6, 1.2), ((door, 3.0), (door, 1.9)))
+    return _room_with(furniture)
+
+
+def home(rng: np.random.Generator) -> Room:
+    """The same room, with random furniture of the kinds that the networks are trained among."""
+    furniture = []
+    for (x, y), heading, width, makers in _PLACES:
+        mesh = makers[rng.integers(len(makers))](rng).mesh
+        low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+        mesh = mesh.moved((-low[0], -(low[1] + high[1]) / 2, 0))
+        mesh = mesh.moved(turn=np.diag(np.minimum((_DEEPEST, width, _CEILING) / (high - low), 1)))
+        furniture.append(Solids(meshes=(mesh,)).moved(placed(x, y, heading)))
+    return _room_with(furniture)
 
 
 def bare_corridor(rng: np.random.Generator) -> Room:
@@ -69,7 +99,7 @@ def bare_corridor(rng: np.random.Generator) -> Room:
     return Room(union(shell), (2.85, half - 0.15), (1.6, half - 0.45), ((-5.6, 0.0), (-2.0, 0.0)))
 
 
-ROOMS = {"furnished": furnished_room, "corridor": bare_corridor}
+ROOMS = {"furnished": furnished_room, "corridor": bare_corridor, "home": home}
 
 
 def chair() -> Solids:

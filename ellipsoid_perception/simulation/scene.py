@@ -12,7 +12,6 @@ from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.simulation.arm import Arm
 from ellipsoid_perception.simulation.body import Figure
 from ellipsoid_perception.simulation.camera import DepthCamera
-from ellipsoid_perception.simulation.meshes.raster import rasterise
 from ellipsoid_perception.simulation.options import Options
 from ellipsoid_perception.simulation.rigs import Mount
 from ellipsoid_perception.simulation.solids import Solids, union
@@ -114,16 +113,13 @@ class Scene:
     def render(self, time: float, cameras: Iterable[str] | None = None) -> dict[str, Floats]:
         """A new cloud (H, W, 3), float32 in the optical frame with NaN holes, for each camera."""
         figures = [actor.figure(time) for actor in self._present(time).values()]
-        people = [figure.solids for figure in figures if figure.mesh is None]
+        people = [f.solids if f.mesh is None else Solids(meshes=(f.mesh,)) for f in figures]
         moving = union([*people, *(thing(time) for thing in self._script.things)])
         clouds = {}
         for name in self._views if cameras is None else cameras:
             view = self._views[name]
             sensor_from_world = np.linalg.inv(view.mount(time))
             depth = view.depth(moving, sensor_from_world)
-            for mesh in (figure.mesh for figure in figures if figure.mesh is not None):
-                vertices = transform_points(sensor_from_world, mesh.vertices)
-                rasterise(vertices, mesh.faces, self.intrinsics, depth)
             entropy = [self._seed, round(time * 1e6) % 2**64, *name.encode()]
             rng = np.random.default_rng(entropy) if self._noise else None
             clouds[name] = view.camera.cloud(depth, rng)

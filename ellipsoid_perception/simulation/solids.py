@@ -1,4 +1,4 @@
-"""The two shapes of which every scene is built: capsules and boxes."""
+"""What a scene is built of: capsules, boxes and meshes."""
 
 import math
 from collections.abc import Iterable
@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import make_pose, transform_points
+from ellipsoid_perception.simulation.meshes.mesh import Mesh, cuboid
+
+_CUBE = cuboid((0, 0, 0), (2, 2, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,11 +19,13 @@ class Solids:
     """A union of shapes, in metres.
 
     `capsules` (N, 7) holds the two ends of each axis, then the radius. `boxes` (M, 5, 3) holds
-    each box's three unit axes, its centre, and its half sizes along those axes.
+    each box's three unit axes, its centre, and its half sizes along those axes. `meshes` are
+    drawn with them, but have no distance.
     """
 
     capsules: Floats = field(default_factory=lambda: np.empty((0, 7)))
     boxes: Floats = field(default_factory=lambda: np.empty((0, 5, 3)))
+    meshes: tuple[Mesh, ...] = ()
 
     def moved(self, target_from_source: Floats) -> "Solids":
         """The same shapes after a rigid 4x4 transform."""
@@ -29,7 +34,16 @@ class Solids:
         capsules[:, 3:6] = transform_points(target_from_source, capsules[:, 3:6])
         boxes[:, :4] = boxes[:, :4] @ target_from_source[:3, :3].T
         boxes[:, 3] += target_from_source[:3, 3]
-        return Solids(capsules, boxes)
+        turn, shift = target_from_source[:3, :3], target_from_source[:3, 3]
+        return Solids(capsules, boxes, tuple(mesh.moved(shift, turn) for mesh in self.meshes))
+
+    def box_mesh(self) -> Mesh:
+        """The faces of the boxes, except those around the origin: a camera sees out of them."""
+        origin = np.einsum("mij,mj->mi", self.boxes[:, :3], self.boxes[:, 3])
+        boxes = self.boxes[(np.abs(origin) > self.boxes[:, 4]).any(axis=1)]
+        corners = _CUBE.vertices * boxes[:, 4:] @ boxes[:, :3] + boxes[:, 3:4]
+        firsts = np.arange(len(boxes), dtype=np.int32)[:, None, None] * len(_CUBE.vertices)
+        return Mesh.of(corners.reshape(-1, 3), (_CUBE.faces + firsts).reshape(-1, 3))
 
     def distance_to(self, points: ArrayLike) -> Floats:
         """The exact distance from points (..., 3) to the nearest surface; 0 inside."""
@@ -49,6 +63,7 @@ def union(parts: Iterable[Solids]) -> Solids:
     return Solids(
         np.concatenate([part.capsules for part in every]),
         np.concatenate([part.boxes for part in every]),
+        tuple(mesh for part in every for mesh in part.meshes),
     )
 
 

@@ -21,7 +21,7 @@ def marched(solids, camera):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_ray_casting_agrees_with_the_distance_function(seed):
+def test_the_image_agrees_with_the_distance_function(seed):
     rng = np.random.default_rng(seed)
     shapes = [capsule(*rng.uniform(-1.5, 1.5, (2, 3)), rng.uniform(0.05, 0.3)) for _ in range(4)]
     shapes += [box(*rng.uniform(-1, 1, (3, 2))), box((-9, 9), (-9, 9), (-2.1, -2))]
@@ -30,6 +30,16 @@ def test_ray_casting_agrees_with_the_distance_function(seed):
     camera = DepthCamera(40, 30)
     agree = np.isclose(camera.depth(solids).clip(max=50), marched(solids, camera), atol=1e-3)
     assert agree.mean() > 0.995  # Marching stalls on the odd ray that grazes a surface.
+
+
+@pytest.mark.parametrize("size", [(64, 64), (65, 49)])
+def test_no_pixel_falls_between_two_faces(size):
+    np.testing.assert_allclose(DepthCamera(*size).depth(wall(2)), 2, 1e-6)
+
+
+def test_a_camera_sees_out_of_a_box_that_it_is_in():
+    around = box((-1, 1), (-1, 1), (-1, 1))
+    np.testing.assert_allclose(DepthCamera(32, 24).depth(union([around, wall(2)])), 2, 1e-6)
 
 
 @pytest.mark.parametrize("z", [1.0, 3.0, 5.0])

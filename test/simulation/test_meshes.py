@@ -10,18 +10,18 @@ from ellipsoid_perception.simulation.meshes.bones import BONES, CMU_BONES
 from ellipsoid_perception.simulation.meshes.human import random_human
 from ellipsoid_perception.simulation.meshes.mesh import cuboid
 from ellipsoid_perception.simulation.meshes.raster import rasterise
-from ellipsoid_perception.simulation.solids import box
 from test.studio import in_world
 
 
-def test_a_box_that_reaches_behind_the_camera_is_drawn_as_the_ray_caster_draws_it():
+def test_a_box_that_reaches_behind_the_camera_is_drawn_where_it_is():
     camera, mesh = DepthCamera(64, 48), cuboid((0.1, 1.05, 1), (3.3, 0.5, 6.1))
     depth = np.full((48, 64), np.inf, np.float32)
     rasterise(mesh.vertices, mesh.faces, camera.intrinsics, depth)
-    assert np.isfinite(depth).sum() > 500
-    np.testing.assert_allclose(
-        depth, camera.depth(box((-1.55, 1.75), (0.8, 1.3), (-2.05, 4.05))), 1e-4
-    )
+    x, y, _ = camera.cloud(np.ones_like(depth), None).transpose(2, 0, 1)
+    top = 0.8 / y
+    hit = (top > 0) & (top < 4.05) & (np.abs(x * top - 0.1) < 1.65)
+    assert hit.sum() > 500
+    np.testing.assert_allclose(depth, np.where(hit, top, np.inf), 1e-4)
 
 
 @pytest.mark.parametrize("stature", [1.0, 1.55, 1.95])

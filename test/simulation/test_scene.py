@@ -96,3 +96,16 @@ def test_no_surface_of_the_corridor_faces_along_it():
 def test_a_bad_option_names_what_is_allowed(name, options, message):
     with pytest.raises(SceneError, match=message):
         make_scene(name, **options)
+
+
+def test_each_home_has_its_own_furniture_and_a_free_middle():
+    views = []
+    for seed in range(3):
+        scene = make_scene("empty", seed, room="home", noise=False, **SMALL)
+        cloud, pose = scene.render(0)["cam1_optical"], scene.poses["cam1_optical"]
+        x, y, z = (cloud @ pose[:3, :3].T + pose[:3, 3]).transpose(2, 0, 1)
+        raised = (z > 0.1) & (z < 2) & (np.abs(x) < 2.95) & (np.abs(y) < 2.45)
+        assert raised.mean() > 0.02
+        assert not (raised & (np.abs(x) < 2.1) & (np.abs(y) < 1.6)).any()
+        views.append(raised)
+    assert (views[0] != views[1]).mean() > 0.01

@@ -1,7 +1,7 @@
-"""Depth images of triangle meshes.
+"""The one renderer of the simulator and the training: a z-buffer of triangles and capsules.
 
 A moving body needs a new image of a new mesh each time. A z-buffer makes one in the time that a
-ray caster takes to index the triangles.
+ray caster takes to index the triangles. A capsule is drawn exactly, and sooner than its facets.
 """
 
 import math
@@ -12,6 +12,8 @@ from ellipsoid_perception.core.arrays import Floats, Ints
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
 
 _NEAR = 0.05  # m
+_LENS = 1e-3  # m; a capsule that reaches behind this depth is bounded as if it ended here
+_OVERLAP = 1e-4  # pixels; without it, rounding can leave a pixel on an edge to neither face
 
 
 def rasterise(
@@ -26,6 +28,15 @@ def rasterise(
     drawn = np.full(depth.shape, -1, np.int32)
     _rasterise(homogeneous, faces, depth, drawn)
     return drawn
+
+
+def draw_capsules(
+    capsules: Floats, intrinsics: tuple[float, float, float, float], depth: Floats
+) -> None:
+    """As `rasterise`, for `capsules` (N, 7): the two ends of each axis, then the radius."""
+    fx, fy, cx, cy = intrinsics
+    rows, columns = map(np.arange, depth.shape)
+    _draw_capsules(capsules, (columns - cx) / fx, (rows - cy) / fy, depth)
 
 
 @inner_kernel
@@ -55,7 +66,7 @@ def _rasterise(points: Floats, faces: Ints, depth: Floats, drawn: Ints) -> None:
         volume = edges[0][0] * points[a, 0] + edges[0][1] * points[a, 1] + edges[0][2] * za
         if abs(volume) < 1e-9 or top > bottom:
             continue
-        for row in range(math.ceil(top), int(bottom) + 1):
+        for row in range(math.ceil(top - _OVERLAP), int(bottom + _OVERLAP) + 1):
             left, right, slope, offset = 0.0, columns - 1.0, 0.0, 0.0
             for edge in edges:
                 rise, start = edge[0] / volume, (edge[1] * row + edge[2]) / volume
@@ -66,9 +77,55 @@ def _rasterise(points: Floats, faces: Ints, depth: Floats, drawn: Ints) -> None:
                     right = min(right, -start / rise)
                 elif start < 0:
                     right = -1.0
+            left, right = left - _OVERLAP, right + _OVERLAP
             if left > right:
                 continue
             for column in range(math.ceil(left), int(right) + 1):
                 z = 1 / (slope * column + offset)
                 if _NEAR < z < depth[row, column]:
                     depth[row, column], drawn[row, column] = z, face
+
+
+@inner_kernel
+def _span(slopes: Floats, low: float, high: float, near: float, far: float) -> tuple[int, int]:
+    """The range of rays that can meet the rectangle from `low` to `high` and `near` to `far`."""
+    if far <= _LENS:
+        return 0, 0
+    near = max(near, _LENS)
+    pitch = slopes[1] - slopes[0]
+    first = (min(low / near, low / far) - slopes[0]) / pitch
+    last = (max(high / near, high / far) - slopes[0]) / pitch + 1
+    return int(min(max(first, 0.0), len(slopes))), int(min(max(last, 0.0), len(slopes)))
+
+
+@inner_kernel
+def _entry(a: float, b: float, c: float) -> float:
+    """The smaller root of a·z² − 2b·z + c where it is real and positive, else infinity."""
+    discriminant = b * b - a * c
+    z = (b - np.sqrt(max(discriminant, 0.0))) / a
+    return z if (discriminant >= 0) & (z > 0) else np.inf
+
+
+@kernel
+def _draw_capsules(capsules: Floats, columns: Floats, rows: Floats, depth: Floats) -> None:
+    for i in range(len(capsules)):
+        ax, ay, az, bx, by, bz, r = capsules[i]
+        near, far = min(az, bz) - r, max(az, bz) + r
+        u0, u1 = _span(columns, min(ax, bx) - r, max(ax, bx) + r, near, far)
+        v0, v1 = _span(rows, min(ay, by) - r, max(ay, by) + r, near, far)
+        length = np.sqrt((bx - ax) ** 2 + (by - ay) ** 2 + (bz - az) ** 2)
+        nx, ny, nz = (bx - ax) / length, (by - ay) / length, (bz - az) / length
+        a_n = ax * nx + ay * ny + az * nz
+        a_a = ax * ax + ay * ay + az * az - r * r
+        b_b = bx * bx + by * by + bz * bz - r * r
+        xs = columns[u0:u1]
+        for v in range(v0, v1):
+            y, line = rows[v], depth[v, u0:u1]
+            for u in range(len(xs)):
+                x = xs[u]
+                d_d, d_n, d_a = x * x + y * y + 1, x * nx + y * ny + nz, x * ax + y * ay + az
+                side = _entry(d_d - d_n * d_n, d_a - d_n * a_n, a_a - a_n * a_n)
+                along = side * d_n - a_n
+                side = side if (along >= 0) & (along <= length) else np.inf
+                caps = min(_entry(d_d, d_a, a_a), _entry(d_d, x * bx + y * by + bz, b_b))
+                line[u] = min(line[u], side, caps)
