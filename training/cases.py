@@ -47,7 +47,7 @@ _ANYWHERE = partial(cameras.room_camera, voxel_size=0.03)
 CASES = {
     "room": Case(9, random_room, _ANYWHERE, subtracted=0.3, fused=0.7, tiles=2.5),
     "empty room": Case(4, _EMPTY, _ANYWHERE, subtracted=0, tiles=3, worst_faults=0.8),
-    "whole body": Case(19, _ALONE, cameras.studio_camera, 0.65, 0, 0.2, worst_faults=0.5),
+    "whole body": Case(22, _ALONE, cameras.studio_camera, 0.65, 0, 0.2, worst_faults=0.5),
     "any view": Case(7, _ALONE, cameras.portrait_camera, 0.7, fused=1, tiles=0.2),
     "group": Case(
         7,
