@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cache
@@ -92,6 +92,8 @@ class BagReader:
         self.count = 0
         self._usual_topics = usual_topics
         self.transforms = TransformTree()
+        self.listeners: dict[str, Callable[[Any], None]] = {}
+        """By topic, what is given each of its messages, at the pace of the moving TF."""
         self._cameras = DepthCameras(depth_unit)
         self._depth_units: dict[str, float | None] = {}
         self._stack = ExitStack()
@@ -101,7 +103,7 @@ class BagReader:
     @property
     def support_topics(self) -> list[str]:
         """The TF and CameraInfo topics that are read beside `topics`."""
-        return [*self._of_kind(*_TF), *self._infos()]
+        return [*self.of_kind(*_TF), *self._infos()]
 
     def __enter__(self) -> "BagReader":
         with ExitStack() as stack:
@@ -118,7 +120,8 @@ class BagReader:
         self._stack.close()
 
     def __iter__(self) -> Iterator[tuple[int, str, Cloud | InputError]]:
-        moving = [topic for topic in self._of_kind(*_TF) if not topic.endswith("_static")]
+        moving = [topic for topic in self.of_kind(*_TF) if not topic.endswith("_static")]
+        moving += self.listeners
         lead = POSE_WAIT_NS if moving else 0
         held: deque[tuple[int, str, Cloud | InputError]] = deque()
         for message in self._read_ahead(self._messages({*self.topics, *self._infos(), *moving})):
@@ -173,15 +176,16 @@ class BagReader:
             return match_topics(self.topics or self._usual_topics, self._kinds)
         if self._usual_topics:
             logger.warning("the bag has none of the parameter file's topics: reading its own")
-        samples = {topic: self._first(topic) for topic in self._of_kind(*SENSOR_KINDS)}
+        samples = {topic: self.first(topic) for topic in self.of_kind(*SENSOR_KINDS)}
         return find_topics(samples, dict(counts.keys()) | self._kinds)
 
-    def _of_kind(self, *kinds: str) -> list[str]:
+    def of_kind(self, *kinds: str) -> list[str]:
+        """The topics of these types that have messages."""
         return sorted(topic for topic, kind in self._kinds.items() if kind in kinds)
 
     def _infos(self) -> list[str]:
         return (
-            self._of_kind(_INFO) if set(self.topics) & set(self._of_kind(IMAGE, COMPRESSED)) else []
+            self.of_kind(_INFO) if set(self.topics) & set(self.of_kind(IMAGE, COMPRESSED)) else []
         )
 
     def _messages(self, topics: Collection[str]) -> Iterator[_Read]:
@@ -195,18 +199,18 @@ class BagReader:
             ahead.append(self._thread.submit(next, messages, None))
             yield message
 
-    def _first(self, topic: str) -> Any:
+    def first(self, topic: str) -> Any:
         """The first message of `topic` that can be deserialised, or None."""
         contents = (message.content for message in self._messages([topic]))
         return next((each for each in contents if not isinstance(each, InputError)), None)
 
     def _first_value(self, topic: str) -> Any:
-        message = self._first(topic) if self._kinds.get(topic) in _VALUES else None
+        message = self.first(topic) if self._kinds.get(topic) in _VALUES else None
         return message and message.data
 
     def _read_latched(self) -> None:
         """Read first what holds from the start, though it may be recorded after the first cloud."""
-        static = [topic for topic in self._of_kind(*_TF) if topic.endswith("_static")]
+        static = [topic for topic in self.of_kind(*_TF) if topic.endswith("_static")]
         for message in self._messages(static):
             self._take_note(message)
         for topic in self.topics:
@@ -214,14 +218,16 @@ class BagReader:
             if info := realsense.stated_info(topic, self._first_value):
                 self._cameras.add_info(info, raw_topic(topic).rpartition("/")[0] + "/camera_info")
         for topic in self._infos():
-            if info := self._first(topic):
+            if info := self.first(topic):
                 self._cameras.add_info(info, topic)
 
     def _take_note(self, message: _Read) -> None:
         """Keep a CameraInfo or TF message. If it is damaged, the one before it stands."""
         if isinstance(message.content, InputError):
             return
-        if message.kind == _INFO:
+        if message.topic in self.listeners:
+            self.listeners[message.topic](message.content)
+        elif message.kind == _INFO:
             self._cameras.add_info(message.content, message.topic)
         elif message.kind in _TF:
             namespace, _, name = message.topic.rpartition("/")

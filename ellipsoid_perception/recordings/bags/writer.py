@@ -41,12 +41,15 @@ def write_bag(
     world_frame: str = "world",
     *,
     poses_at: Callable[[int], Mapping[str, Floats]] | None = None,
+    robot_description: str = "",
+    joints_at: Callable[[int], Mapping[str, float]] | None = None,
     storage: str = "mcap",
 ) -> None:
     """Write `clouds`, each recorded at its stamp, to the new folder `path`: whole or not at all.
 
     Poses are 4x4 world_from_sensor by frame. `static_poses` go to /tf_static, and what `poses_at`
-    gives for each stamp in ns goes to /tf. `storage` is "mcap" or "sqlite3".
+    gives for each stamp in ns goes to /tf. `storage` is "mcap" or "sqlite3". A robot goes to
+    /robot_description, and the positions that `joints_at` gives to /joint_states.
     """
     target = Path(path).resolve()
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
@@ -62,6 +65,10 @@ def write_bag(
                         bag.add_poses("/tf_static", static_poses, cloud.stamp_ns)
                     if poses_at and cloud.stamp_ns != last_ns:
                         bag.add_poses("/tf", poses_at(cloud.stamp_ns), cloud.stamp_ns)
+                    if robot_description and last_ns is None:
+                        bag.add_description(robot_description, cloud.stamp_ns)
+                    if joints_at and cloud.stamp_ns != last_ns:
+                        bag.add_joints(joints_at(cloud.stamp_ns), cloud.stamp_ns)
                     bag.add_cloud(cloud)
                     last_ns = cloud.stamp_ns
         except sqlite3.OperationalError as error:  # SQLite's way to say that the disk is full
@@ -111,6 +118,15 @@ class _Bag:
             )
         self._write(topic, self._new("tf2_msgs/msg/TFMessage", transforms), stamp_ns)
 
+    def add_description(self, urdf: str, stamp_ns: int) -> None:
+        self._write("/robot_description", self._new("std_msgs/msg/String", urdf), stamp_ns)
+
+    def add_joints(self, joints: Mapping[str, float], stamp_ns: int) -> None:
+        header, none = self._header("", stamp_ns), np.empty(0)
+        fields = list(joints), np.array([*joints.values()]), none, none
+        message = self._new("sensor_msgs/msg/JointState", header, *fields)
+        self._write("/joint_states", message, stamp_ns)
+
     def _header(self, frame_id: str, stamp_ns: int) -> Any:
         stamp = self._new("builtin_interfaces/msg/Time", *divmod(stamp_ns, 10**9))
         return self._new("std_msgs/msg/Header", stamp, frame_id)
@@ -121,7 +137,7 @@ class _Bag:
     def _write(self, topic: str, message: Any, stamp_ns: int) -> None:
         kind = message.__msgtype__
         if topic not in self._connections:
-            profiles = [_LATCHED] if topic == "/tf_static" else []
+            profiles = [_LATCHED] if topic in ("/tf_static", "/robot_description") else []
             self._connections[topic] = self._writer.add_connection(
                 topic, kind, typestore=self._store, offered_qos_profiles=profiles
             )
