@@ -52,7 +52,9 @@ def quiet(seeds: range) -> Iterator[Row]:
         "10 min of one person": [make_scene("walk", seed, random_rig=True, duration=600)],
         "10 min of five people": [make_scene("crowd", seed, random_rig=True, duration=600)],
         f"someone standing {_STOPS[-1]} to {_STOPS[0]} m before a lens": [
-            close_visit(room, height) for room in ROOMS for height in (1.0, 1.5, 2.0)
+            close_visit(room, height)
+            for room in ("furnished", "corridor")
+            for height in (1.0, 1.5, 2.0)
         ],
     }
     for case, scenes in cases.items():
