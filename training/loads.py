@@ -133,5 +133,5 @@ def _trolley(stock: Stock) -> Mesh:
         parts.append(cuboid((length / 2, 0, z), (length, width, rng.choice([0.03, 0.03, 0.3]))))
         if rng.random() < 0.6:
             goods = _laundry(rng) if rng.random() < 0.4 else furniture.ornament(rng)
-            parts.append(goods.moved((length / 2, 0, z + 0.1)))
+            parts.append(goods.moved((length / 2, 0, z - goods.vertices[:, 2].min())))
     return join(parts)
