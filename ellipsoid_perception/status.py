@@ -42,19 +42,25 @@ class Status:
     hardware_id: str = ""
 
 
+def state_status(state: str, finding: str | None) -> tuple[Level, str]:
+    """What to say of a sensor in `state`, given what its checks have found, if anything."""
+    level, message = SENSOR_STATES[state]
+    if finding:
+        return (ERROR, f"{state}: {finding}") if level == ERROR else (WARN, f"in doubt: {finding}")
+    return level, message
+
+
 def sensor_status(topic: str, health: SensorHealth, state: str, trouble: str | None) -> Status:
     """The worst that is known of a sensor: `state` is the tracker's word, `trouble` its silence."""
-    delivery = health.delivery
+    delivery, (*_, finding) = health.delivery, vars(health).values()
     if trouble:
         level, message = ERROR, f"silent: {trouble}"
     elif health.fault:
         level, message = ERROR, f"refused: {health.fault}"
-    elif health.misplacement:
-        level, message = ERROR, f"misplaced: {health.misplacement}"
-    elif delivery.silent:
+    elif delivery.silent and not (finding and SENSOR_STATES[state][0] == ERROR):
         level, message = WARN, "silent: the other sensors go on without it"
     else:
-        level, message = SENSOR_STATES[state]
+        level, message = state_status(state, finding)
     if level == OK and delivery.clock_stopped:
         level, message = WARN, "its stamps stand still, so it is paired by arrival"
     elif level == OK and delivery.clock_offset:

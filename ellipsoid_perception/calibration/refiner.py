@@ -60,11 +60,23 @@ class PoseRefiner:
         if self._running is None or self._deferred:
             return
         result, self._running = self._running.result(), None
+        if not result.poses.keys() <= self._sensors.keys():  # One has been dropped meanwhile.
+            self.status, self._refined = "as given", set()
+            return
+        if result.accepted and self._leaves_a_dispute(result):
+            reason = "not refined: the cameras disagree in a way that ICP cannot mend"
+            result = Refinement(result.poses, False, reason)
         self.status = result.reason
         logger.log(logging.INFO if result.accepted else logging.WARNING, result.reason)
         for name, pose in result.poses.items() if result.accepted else ():
             if self._sensors[name].state != "moving":
                 self._sensors[name].refined_pose = np.ascontiguousarray(pose)
+
+    def _leaves_a_dispute(self, result: Refinement) -> bool:
+        """Whether cameras that disagree keep their poses. ICP sees only the surfaces that match."""
+        sensors = [(self._sensors[name], pose) for name, pose in result.poses.items()]
+        unmoved = all(np.array_equal(sensor.pose, pose) for sensor, pose in sensors)
+        return unmoved and any(sensor.dispute for sensor, _ in sensors)
 
     def _start(self) -> None:
         sensors = self._sensors.values()

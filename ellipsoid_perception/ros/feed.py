@@ -47,6 +47,7 @@ class Feed:
         self.latest: Frame | None = None
         self.survey: Survey | None = None
         self._node, self._tracker = NodeScope(node), tracker
+        self._transforms = transforms
         self._faults, self._on_frame = faults, on_frame
         config = tracker.config
         self._inputs = CloudInputs(
@@ -70,6 +71,10 @@ class Feed:
     def views(self) -> dict[str, View]:
         """The clouds of the latest frame, by sensor."""
         return self._stream.scene
+
+    def sensors_outside(self, topics: Sequence[str]) -> list[str]:
+        """The tracker's names for those of its sensors that are on none of `topics`."""
+        return [each.name for topic, each in self._stream.health().items() if topic not in topics]
 
     def timings(self) -> dict[str, float]:
         latencies, durations = zip(*self._timings or [(0, 0)], strict=True)
@@ -116,3 +121,6 @@ class Feed:
                 if mounting := self.survey.mountings.get(health.name):
                     logger.info("%s: %.0f Hz, %s", topic, health.delivery.rate, mounting)
             logger.info("people are given in the frame %r", frame.frame_id)
+            unplaced = any(pose is None for _, pose in self.views.values())
+            if unplaced and self._transforms.fault and self._node.count_publishers("/tf_static"):
+                logger.warning("%s", self._transforms.fault)

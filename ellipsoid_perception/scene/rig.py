@@ -22,6 +22,7 @@ from ellipsoid_perception.scene.background_file import (
 )
 from ellipsoid_perception.scene.floor import Floor, floor_candidates
 from ellipsoid_perception.scene.footing import floor_by_body, may_lean_over, may_lie_on, stands_on
+from ellipsoid_perception.scene.health.agreement import AgreementMonitor
 from ellipsoid_perception.scene.health.setup_check import STATED_FLOOR
 from ellipsoid_perception.scene.health.setup_monitor import SetupMonitor
 from ellipsoid_perception.scene.room import RoomModel
@@ -32,6 +33,7 @@ from ellipsoid_perception.sensors.synchronisation import MAX_SENSORS
 logger = logging.getLogger(__name__)
 
 _BODY_TRIAL_NS = 2 * 10**9  # for which a body may move an unseen floor; later it may be falling
+_USED = ("learning", "ok", "moving")  # the states of a sensor that is not left out
 _SAME_FLOOR = 0.15  # rad and m
 _UPRIGHT_WORLD = replace(STATED_FLOOR, area=math.inf)
 
@@ -66,15 +68,20 @@ class Rig:
         self.frame_id = (calibration or config).world_frame
         self._lone: Sensor | None = None  # the one sensor, where it has no pose
         self._levelled = False
-        self._setup = SetupMonitor()
+        self._setup, self._agreement = SetupMonitor(), AgreementMonitor(self.sensors)
         self._offered: Floor | None = None  # the likeliest floor at the last check of the set-up
         self._floors: list[Floor] = []  # while no person has stood on one of them
         self._upright_ns: int | None = None  # when a body first said which way is up
 
     @property
     def faults(self) -> dict[str, str]:
-        """What is wrong with the pose of each misplaced sensor, and the remedy."""
-        return self._setup.faults
+        """What is wrong with each sensor, in use or not, and the remedy."""
+        faults = {n: f for n, f in self._setup.doubts.items() if self.sensors[n].state in _USED}
+        faults |= {name: sensor.fault for name, sensor in self.sensors.items() if sensor.fault}
+        for name, fault in self._setup.faults.items():
+            if self.sensors[name].state == "misplaced":
+                faults[name] = f"{fault}. Also, {faults[name]}" if name in faults else fault
+        return faults
 
     def reconfigure(self, config: Config) -> None:
         self.config = config
@@ -106,7 +113,9 @@ class Rig:
                 seeing.append(sensor)
         if seeing:
             self._level(seeing, stamp_ns)
-        return [sensor for sensor in seeing if sensor.state != "misplaced"]
+        seeing = [sensor for sensor in seeing if sensor.state != "misplaced"]
+        self._agreement.update(seeing, self.room.level_from_world, stamp_ns)
+        return seeing
 
     def level_by(self, joints: Floats, errors: Floats, stamp_ns: int) -> Floats | None:
         """Let a person's `joints`, in the level frame, settle a floor that is in doubt.
@@ -144,6 +153,15 @@ class Rig:
         elif not self._lone.is_camera:
             self._lone.relearn()  # its only background was the old room's clutter
         return self.room.level_from_world @ old.world_from_level
+
+    def forget(self, name: str) -> None:
+        """Drop a sensor, so that it is neither waited for nor held against the others."""
+        self.sensors.pop(name, None)
+        self._setup.forget(name)
+        self._agreement.forget(name)
+        if self._lone and self._lone.name == name:
+            self._lone = None
+            self.room, self._levelled, self._floors = RoomModel(np.eye(4)), False, []
 
     def relearn(self) -> None:
         for sensor in self.sensors.values():
@@ -226,7 +244,7 @@ class Rig:
         for sensor in sensors:
             if self.room.sure:
                 self._setup.watch(sensor, self.room.floor, self.config, stamp_ns)
-            if sensor.name in self.faults:
+            if sensor.name in self._setup.faults:
                 sensor.state = "misplaced"
 
     def _level_placed(self, floors: list[Floor]) -> None:

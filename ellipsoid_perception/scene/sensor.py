@@ -1,6 +1,7 @@
 """One sensor: its background, its pose and its health."""
 
 import logging
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.scene.background import DepthBackground
 from ellipsoid_perception.scene.foreground import ForegroundExtractor
 from ellipsoid_perception.scene.health.bump import BumpMonitor
+from ellipsoid_perception.scene.health.checks import SensorChecks
+from ellipsoid_perception.scene.health.snapshot import Snapshot
 from ellipsoid_perception.sensors.cloud import Foreground
 from ellipsoid_perception.sensors.scan import as_xyz, valid_points
 from ellipsoid_perception.sensors.voxels import overlap
@@ -41,16 +44,39 @@ class Sensor:
         self.subtracted = self.is_camera = self.displaced = self.partial = False
         self.given_pose: Floats | None = None
         self.refined_pose: Floats | None = None
+        self.dispute: str | None = None  # how it disagrees with another camera
         self._scene: Floats = _NO_POINTS
         self._moved_ns: int | None = None
         self._whole_ns: int | None = None
         self._bumps: BumpMonitor | None = None
+        self._raw: Floats | None = None
+        self._checks = SensorChecks(name)
+
+    @property
+    def fault(self) -> str | None:
+        """What is wrong with what it shows, and the remedy. A `state` may say all there is."""
+        finding = self._checks.finding
+        if self.state == "bumped" or (self.state == "blind" and not (finding and finding.blinds)):
+            return None
+        return finding.text if finding else self.dispute
+
+    @property
+    def seen_limits(self) -> Floats | None:
+        """The limits of its background, with 0 wherever it has ceased to see; None without one."""
+        return self._checks.seen_limits() if self.subtracted else None
 
     @property
     def pose(self) -> Floats:
         """`world_from_sensor`. A sensor that was given none is the world."""
         known = self.given_pose if self.refined_pose is None else self.refined_pose
         return np.eye(4) if known is None else known
+
+    def snapshot(self) -> Snapshot | None:
+        """What it saw in the last `read`, if it is a fixed camera with no fault of its own."""
+        view = self.extractor.view
+        if view is None or self._raw is None or self.state == "moving" or self._checks.finding:
+            return None
+        return Snapshot.of(view, self._raw, self.extractor.config.max_range)
 
     def place(self, pose: Floats | None, stamp_ns: int) -> None:
         """Take the pose that the calibration or TF gives at this stamp."""
@@ -67,10 +93,12 @@ class Sensor:
 
     def relearn(self) -> None:
         self.extractor.relearn()
+        self._checks.forget()
         self.state, self._bumps, self._whole_ns = "learning", None, None
 
     def restore(self, background: DepthBackground | None) -> None:
         self.extractor.restore(background)
+        self._checks.forget_view()
         self.state, self._bumps = "ok", None
 
     def read(
@@ -81,37 +109,64 @@ class Sensor:
         """
         self.displaced = self.partial = False
         if isinstance(cloud, Foreground):
+            self._raw = None
+            self._checks.forget_view()
             self.points = valid_points(as_xyz(cloud.points), 1)
             self.state, self.subtracted, self.is_camera = "ok", True, True
             return
         if self._moved_ns is not None and abs(stamp_ns - self._moved_ns) > _SETTLE_NS:
             self._moved_ns = None
             self.relearn()
-        extractor = self.extractor
-        raw = as_xyz(cloud, extractor.config.cloud_scale)
-        bare = self._moved_ns is not None or extractor.config.background == "none"
+        raw, checks = as_xyz(cloud, self.extractor.config.cloud_scale), self._checks
+        self._raw = raw
+        wrapped, moving = checks.wraps, self._moved_ns is not None
+        if checks.check_cloud(raw, _image_size(cloud, len(raw)), stamp_ns, moving=moving):
+            if wrapped and not checks.wraps:
+                self.relearn()
+            self._extract(raw, stamp_ns, people)
+        if (finding := checks.finding) and finding.blinds and self.state != "bumped":
+            self.points, self.state = _NO_POINTS, "blind"
+        checks.announce()
+
+    def _extract(self, raw: Floats, stamp_ns: int, people: Floats | None) -> None:
+        extractor, moving = self.extractor, self._moved_ns is not None
+        shape_alone = moving or self._checks.wraps
+        bare = shape_alone or extractor.config.background == "none"
         if bare and people is not None and self._has_fresh_scene(stamp_ns):
             places = transform_points(np.linalg.inv(self.pose), people)
             self.points, self.partial = extractor.scene_around(raw, places), True
-        elif self._moved_ns is not None:
+        elif shape_alone:
             self.points, self.subtracted = extractor.whole_scene(raw).points, False
-            self.state = "moving"
+            self.state = "moving" if moving else "ok"
+            self._checks.forget_view()
         elif self._is_bumped(raw, stamp_ns):
             self.points, self.state = _NO_POINTS, "bumped"
             return
         else:
             learning = extractor.learning
             self.points = extractor.extract(raw, stamp_ns).points
-            self.subtracted = not learning and extractor.config.background != "none"
+            self.subtracted = not learning and not bare
             self.state = "learning" if learning else "ok"
             if self.given_pose is None and self._shows_another_scene():
                 self.relearn()
                 self.displaced = True
+            self._check_view(raw, stamp_ns, people)
         if not self.partial:
             self._whole_ns = stamp_ns if bare else None
         self.is_camera = extractor.view is not None
         if extractor.blind:
             self.points, self.state = _NO_POINTS, "blind"
+
+    def _check_view(self, raw: Floats, stamp_ns: int, people: Floats | None) -> None:
+        background, config = self.extractor.background, self.extractor.config
+        if background is None or config.background == "none":
+            return
+        if self.subtracted:
+            lens = self.pose[:3, 3].tolist()
+            gaps = [math.dist(lens, place) for place in ([] if people is None else people.tolist())]
+            self._checks.check_view(background, raw, stamp_ns, config, min(gaps, default=math.inf))
+        else:
+            self._checks.learn_view(background, raw)
 
     def _has_fresh_scene(self, stamp_ns: int) -> bool:
         if self._whole_ns is None or not self.is_camera or self.state == "blind":
@@ -146,3 +201,10 @@ class Sensor:
             logger.info("%r is back in its place", self.name)
             self.relearn()  # its background receded before the bump was certain
         return bumped
+
+
+def _image_size(cloud: ArrayLike, points: int) -> tuple[int, int] | None:
+    """The height and width of a cloud that is organised."""
+    shape = getattr(cloud, "shape", ())
+    organised = len(shape) > 1 and min(shape[:2]) > 1 and shape[0] * shape[1] == points
+    return (shape[0], shape[1]) if organised else None

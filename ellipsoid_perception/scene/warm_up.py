@@ -6,7 +6,10 @@ import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.scene.foreground import SNAPSHOTS
+from ellipsoid_perception.scene.health.snapshot import Snapshot
 from ellipsoid_perception.sensors.cloud import Foreground
+from ellipsoid_perception.sensors.projection import Projection
+from ellipsoid_perception.sensors.scan import as_xyz
 
 _PERIOD_NS = 500_000_000
 _CAMERA_HEIGHT, _WALL, _FIGURE = 1.2, 3.0, 2.0  # m
@@ -35,6 +38,12 @@ def warm_up_foregrounds() -> Iterator[tuple[dict[str, Foreground], int, dict[str
     pose = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, _CAMERA_HEIGHT], [0, 0, 0, 1]])
     for index in range(3):
         yield {"warm_up": _clouds()[2]}, index * _PERIOD_NS, {"warm_up": pose}
+
+
+def warm_up_pairs() -> None:
+    """Compile what only a rig of several cameras needs."""
+    snapshot = Snapshot.of(Projection(2, 1.0, -0.5, -0.5, 200, 200), as_xyz(_clouds()[0]), _WALL)
+    snapshot.area_seen_through(snapshot, np.eye(4), np.eye(4))
 
 
 def _clouds() -> tuple[Floats, Floats, Foreground]:

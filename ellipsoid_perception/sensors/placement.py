@@ -136,6 +136,9 @@ class Placer:
                 f"TF has no pose of {frame!r} in {world!r} at the cloud's stamp: check that TF "
                 "is published throughout, by the same clock as the clouds"
             )
+        if frame and (fault := self._transforms.fault):
+            listed = sorted(calibrated) or "none"
+            return f"no calibration places the frame {frame!r} (calibrated: {listed}), and {fault}"
         in_tf = sorted({*parents, *parents.values()})[:_MAX_LISTED_FRAMES]
         cause = (
             f"neither the calibration nor TF places the frame {frame!r} in {world!r}"

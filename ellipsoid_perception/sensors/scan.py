@@ -10,6 +10,7 @@ from ellipsoid_perception.sensors.projection import MIN_DEPTH, Projection, proje
 
 _MAX_COORDINATE = 5000.0  # m; keeps a stray point inside the voxel grid
 _DENSE_DEPTH = 3.5  # m, within which half of a thinned cloud's points fill every voxel
+_GOLDEN = 0.618034
 _ONE, _NO_OFFSET = np.float32(1), (np.float32(0),) * 4  # a plain number would bring in float64
 
 
@@ -47,6 +48,18 @@ def valid_points(xyz: Floats, stride: int) -> Floats:
         found[count, 0], found[count, 1], found[count, 2] = xyz[i, 0], xyz[i, 1], xyz[i, 2]
         count += 0 < abs(xyz[i, 0]) + abs(xyz[i, 1]) + abs(xyz[i, 2]) < _MAX_COORDINATE
     return found[:count]
+
+
+@kernel
+def spread_points(xyz: Floats, count: int) -> Floats:
+    """`count` points spread evenly over `xyz`, valid or not."""
+    points, step = np.empty((count, 3), np.float32), len(xyz) / count
+    for i in range(count):
+        # Steps of the golden ratio keep the picks from lining up in the image.
+        jitter = i * _GOLDEN
+        pick = np.uintp(min(int((i + jitter - int(jitter)) * step), len(xyz) - 1))
+        points[i, 0], points[i, 1], points[i, 2] = xyz[pick, 0], xyz[pick, 1], xyz[pick, 2]
+    return points
 
 
 @inner_kernel

@@ -36,6 +36,10 @@ class Transforms(Protocol):
     def namespace(self) -> str:
         """That of the TF topics which come first in this tree; empty for `/tf`."""
 
+    @property
+    def fault(self) -> str | None:
+        """Why TF cannot be read at all, and the remedy."""
+
     def for_topic(self, topic: str) -> "Transforms":
         """The tree that places the sensor of `topic`."""
 
@@ -127,6 +131,8 @@ class _Link:
 
 class TransformTree:
     """Collects `tf2_msgs/TFMessage`s and answers as `Transforms`."""
+
+    fault: str | None = None
 
     def __init__(self, namespace: str = "") -> None:
         self.namespace = namespace

@@ -8,7 +8,7 @@ import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import transform_points
-from ellipsoid_perception.scene.floor import PARALLEL, Floor, Plane, Surfaces
+from ellipsoid_perception.scene.floor import FURNITURE_HEIGHT, PARALLEL, Floor, Plane, Surfaces
 from ellipsoid_perception.scene.health.pose_mistakes import Correction, corrections
 
 SAME_HEIGHT = 0.2  # m between two sightings of one floor
@@ -21,6 +21,7 @@ _UPRIGHT = 0.5  # the cosine of 60°
 _STEP = 0.5  # m; two cameras' floors that differ by more are not one floor
 _MAX_SHARE_SUNK = 0.25
 _MAX_CAMERA_HEIGHT = 6.0  # m
+_MOUNTING_HEIGHTS = (1.0, 4.0)  # m; a pose's z in this range is likely a height above the floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +149,16 @@ class PlacedScene:
                 too_far = own.floor.height > max(_MAX_CAMERA_HEIGHT, 1.9 * stated)
                 return own.floor.height / stated if too_far and stated > _STEP else None
         return None
+
+    def depth_scale(self, floor: Floor) -> float | None:
+        """By what factor its readings are wrong, if they are why it sees `floor` far from z = 0.
+
+        A world's origin may be on a table or upstairs, but is seldom a metre under the floor.
+        """
+        stated = float(self.pose[2, 3])
+        mounted = self.surfaces.view and _MOUNTING_HEIGHTS[0] < stated < _MOUNTING_HEIGHTS[1]
+        odd = floor.up[2] > PARALLEL and not -_STEP < floor.height < FURNITURE_HEIGHT
+        return 1 + floor.height / stated if mounted and odd and self.sighting(floor) else None
 
     def _gap(self, plane: Plane, floor: Floor) -> float:
         """Between two parallel planes. Under the camera, a slight error of tilt adds nothing."""

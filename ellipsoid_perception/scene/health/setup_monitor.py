@@ -29,6 +29,7 @@ class SetupMonitor:
     """Says which placed sensors cannot be where their poses put them."""
 
     def __init__(self) -> None:
+        self.doubts: dict[str, str] = {}  # of sensors that stay in use
         self._scenes: dict[str, PlacedScene] = {}
         self._looked_ns: dict[str, int] = {}
         self._moving: set[str] = set()
@@ -98,6 +99,25 @@ class SetupMonitor:
                 logger.warning("%r is left out: %s", name, _STRAY)
             self._stray.add(name)
 
+    def forget(self, name: str) -> None:
+        """Drop all that is known of a sensor."""
+        for known in (self._scenes, self._misplaced, self._stray_since_ns, self.doubts):
+            known.pop(name, None)
+        for names in (self._moving, self._borne_out, self._stray):
+            names.discard(name)
+
+    def _doubt_scales(self, floor: Floor) -> None:
+        scales = {name: scene.depth_scale(floor) for name, scene in self._scenes.items()}
+        before, self.doubts = self.doubts, {}
+        for name, scale in scales.items() if all(scales.values()) else ():
+            self.doubts[name] = (
+                f"it sees the floor at z = {-floor.height:.2f} m. If the floor is at 0, its depths "
+                f"are {scale:.2g} times the true ones: set depth_unit for 16-bit images, or "
+                "cloud_scale. Or else correct its pose"
+            )
+            if name not in before:
+                logger.warning("%r may miss people: %s", name, self.doubts[name])
+
     def _is_due(self, sensor: Sensor, stamp_ns: int) -> bool:
         name = sensor.name
         if name not in self._scenes or (sensor.state == "moving") != (name in self._moving):
@@ -112,6 +132,7 @@ class SetupMonitor:
             logger.info("the pose of %r now fits what it sees", name)
         self._misplaced = found.faults
         floor = found.floors[0]
+        self._doubt_scales(floor)
         self._borne_out = {name for name, scene in self._scenes.items() if scene.sighting(floor)}
         self._stray -= self._borne_out
         return found.floors
