@@ -96,11 +96,11 @@ def _holders(count: int, gates: Sequence[BodyGate], reached: Sequence[tuple[Ints
     return holders
 
 
-def find_unexplained(voxels: Voxels, bodies: Sequence[Floats]) -> Mask:
-    """The voxels that are clear of all the `bodies`, each given by its joints."""
+def find_unexplained(voxels: Voxels, bodies: Sequence[Floats], reach: float = 1.5 * _CORE) -> Mask:
+    """The voxels that are out of `reach` of all the `bodies`, each given by its joints."""
     unexplained = np.ones(len(voxels.points), bool)
     for joints in bodies:
-        unexplained[_gaps(voxels.points, joints, 1.5 * _CORE)[0]] = False
+        unexplained[_gaps(voxels.points, joints, reach)[0]] = False
     return unexplained
 
 

@@ -87,12 +87,12 @@ def match(tracks: Sequence[Track], detections: Sequence[Detection]) -> dict[Trac
                     doubt = _DOUBT / (1 + math.exp(min(best.score, 20.0)))
                     costs[row, column] = gap + doubt + _TENTATIVE_COST * (not track.id)
     # Leaving a track and a detection unmatched costs the width of its gate, so that one good
-    # pair is not given up for two poor ones.
-    unmatched = np.where(
-        np.eye(len(tracks), dtype=bool), [[t.gate + 2 * _DOUBT] for t in tracks], _NO_MATCH
-    )
+    # pair is not given up for two poor ones. A tentative track does not outbid a person.
+    narrowest = min((track.gate for track in tracks if track.id), default=math.inf)
+    widths = [[track.gate if track.id else min(track.gate, narrowest)] for track in tracks]
+    unmatched = np.where(np.eye(len(tracks), dtype=bool), np.add(widths, 2 * _DOUBT), _NO_MATCH)
     pairs = zip(
-        *linear_sum_assignment(np.hstack([costs, unmatched.reshape(len(tracks), len(tracks))])),
+        *linear_sum_assignment(np.hstack([costs, unmatched])),
         strict=True,
     )
     return {tracks[row]: detections[column] for row, column in pairs if column < len(detections)}

@@ -60,6 +60,10 @@ class Classification:
         self._means: Floats = np.zeros(len(_MEMORIES))
         self._watched = self._views = 0.0
 
+    @property
+    def usual_score(self) -> float:
+        return float(self._means[1])
+
     def update(self, score: float, body: JointedBody, seen: Observation, elapsed: float) -> None:
         """Take the network's `score` of an uncovered body, `elapsed` seconds after the last."""
         score = min(max(score, -_SUREST_SCORE), _SUREST_SCORE)

@@ -28,10 +28,13 @@ class Visibility(str, Enum):
 
 
 class Existence:
-    """`seen` is when anything of them last showed, and they were `travelling` then or not."""
+    """`seen` is when anything of them last showed, and they were `travelling` then or not.
+
+    `missed` is the time of the first frame since then, or else of that one.
+    """
 
     def __init__(self, position: Floats, time: float) -> None:
-        self.visibility, self.seen = Visibility.VISIBLE, time
+        self.visibility, self.seen, self.missed = Visibility.VISIBLE, time, time
         self.travelling = self._still = False
         self._trail = position
 
@@ -42,10 +45,11 @@ class Existence:
         x, y, z = (position - self._trail).tolist()
         self.travelling = math.hypot(x, y) > max(_TRAVELLING, -z)
         self._still = math.hypot(x, y, z) < _STILL
-        self.visibility, self.seen = visibility, time
+        self.visibility, self.seen, self.missed = visibility, time, time
 
     def miss(self, patience: float, time: float) -> None:
         """Take a frame without them, who may stay hidden for `patience` seconds."""
+        self.missed = self.missed if self.visibility is Visibility.HIDDEN else time
         self.visibility = Visibility.HIDDEN if time - self.seen < patience else Visibility.GONE
 
     def patience(

@@ -13,7 +13,7 @@ from ellipsoid_perception.tracking.observation import Observation
 HEAD_RADIUS = 0.1  # m
 SEEN_THROUGH = 0.05  # m past a place, in which there is then nobody
 _BOB = 0.15  # m by which a top sinks in a stride or a nod
-_UPRIGHT = 0.85  # of stature
+_UPRIGHT, _RAISED_HAND = 0.85, 1.08  # of stature
 _LOOKING = 1.0  # s for which the place of a missing head is watched
 _STAYED_LOW = 0.5  # s; a leg that trails through a doorway is gone sooner
 _DESCENDING = 2.5  # s for which a drop is recent
@@ -47,7 +47,7 @@ class Height:
     def update(
         self, seen: Observation, stature: float, motion: MotionFilter, voxels: Voxels, time: float
     ) -> None:
-        top = min(seen.top, stature)
+        top = min(seen.top, _RAISED_HAND * stature)
         if top > self.top - _BOB:
             self._accept(max(self.top, top), seen, motion, time)
         else:

@@ -28,7 +28,7 @@ class Identities:
         self.waiting = [
             track
             for track in self.waiting[-_MOST_WAITING:]
-            if time - track.existence.seen
+            if time - track.existence.missed
             <= max(retention, SANK_OUT_OF_SIGHT * _rested(track) * (retention > 0))
         ]
 
@@ -65,7 +65,7 @@ def _rested(track: Track) -> bool:
 
 
 def _is_traceable(track: Track, time: float) -> bool:
-    return not _rested(track) and time - track.existence.seen <= _COURSE_TIME
+    return not _rested(track) and time - track.existence.missed <= _COURSE_TIME
 
 
 def _by_place(new: Track, missed: Sequence[Track]) -> Track | None:

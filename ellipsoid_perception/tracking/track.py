@@ -26,6 +26,7 @@ from ellipsoid_perception.tracking.things import Provenance
 
 COVERED_ERROR = 0.12  # m by which someone may have moved under their cover
 _RECOGNITION_TIME, _SUREST_SCORE = 0.25, 7.0
+_CLEAR_SCORE = 2.0  # from which the network's pose is taken for that of someone under a cover
 _LONGEST_GAP = 60.0
 _GATE, _GATE_SPREADS, _WIDEST_GATE = 0.35, 4.0, 3.0  # m, standard deviations, m
 _RESTING_GATE = 0.7  # m; whoever rests out of sight does not turn up across the room
@@ -75,7 +76,7 @@ class Track:
 
     @property
     def recognised(self) -> bool:
-        return self._recognition > 0
+        return self._recognition > (_CLEAR_SCORE if self.visibility is Visibility.COVERED else 0)
 
     @property
     def unseen(self) -> float:
@@ -183,7 +184,7 @@ class Track:
         if score is not None:
             self.classification.update(score, self.body, seen, min(since_scored, _LONGEST_GAP))
             self._scored = self.time
-            if score > 0:
+            if score >= min(_CLEAR_SCORE, self.classification.usual_score):
                 self._known = self.body, seen
                 self.physique.update(self.body, seen, voxels, since_scored)
         self.model.fit(seen.sample, self.body, config)

@@ -9,6 +9,7 @@ import numpy as np
 from ellipsoid_perception.core.anatomy import NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.detection.segmentation import find_unexplained
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.association import coincide
 from ellipsoid_perception.tracking.candidates import Candidate
@@ -23,6 +24,7 @@ from ellipsoid_perception.tracking.track import Track
 _HOPELESS = 0.04  # probability below which a tentative track ends
 _MOST_TENTATIVE = 6
 _MIN_AREA = 0.05  # m² that must be seen of a body to fit it
+_COVER_REACH = 0.25  # m from a covered body, within which nothing may become background
 _STATURE_ERROR = 0.1  # share by which a fitted stature may pass the settings' bounds
 
 
@@ -81,7 +83,8 @@ class Tracks:
         self._merge(ranked)
         self._confirm([track for track in ranked if track in self.active], config)
         self._end()
-        owned = np.zeros(len(voxels.points), bool)
+        covered = [t.body.joints for t in self.active if t.visibility is Visibility.COVERED]
+        owned = ~find_unexplained(voxels, covered, _COVER_REACH)
         for track in self.active:
             if track.status and track in observed:
                 owned[observed[track]] = True
@@ -120,10 +123,10 @@ class Tracks:
         return track
 
     def _merge(self, ranked: Sequence[Track]) -> None:
-        """Of two tracks on one body, the senior stays. One who is covered may share a bed."""
-        fitted = [track for track in ranked if track.visibility is Visibility.VISIBLE]
-        for senior, junior in combinations(fitted, 2):
-            if junior in self.active and coincide(senior, junior):
+        """Of two tracks on one body, the senior stays. Two people may share a cover."""
+        for senior, junior in combinations(ranked, 2):
+            covered = Visibility.COVERED in (senior.visibility, junior.visibility)
+            if junior in self.active and not (covered and junior.id) and coincide(senior, junior):
                 self.active.remove(junior)
                 if junior.id:
                     junior.existence.visibility = Visibility.GONE

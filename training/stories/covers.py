@@ -15,10 +15,11 @@ from ellipsoid_perception.simulation.solids import rotation
 from training import furniture
 from training.bedding import bare_bed, duvet, heaped_duvet
 from training.falls.activities import at_rest
+from training.falls.episodes import share_seen
 from training.falls.takes import Key, keyed
 from training.loads import random_load
 from training.poses import sampled_angles
-from training.stories.stage import Stage, pause, progress
+from training.stories.stage import NoViewError, Stage, pause, progress
 from training.stories.story import Cast, Story
 
 _PULLS = 6  # steps in which a duvet is drawn up
@@ -64,13 +65,16 @@ def behind_screen(stage: Stage, cameras: int) -> Story:
     height, width = hidden + (pose[2, 3] - hidden) * gap / np.hypot(x, y), rng.uniform(1.0, 1.4)
     screen = cuboid((gap, 0, height / 2), (0.05, width, height)).moved((*spot, 0), turn)
     side = turn[:2, 1] * np.sign((stage.door - spot) @ turn[:2, 1]) * (width / 2 + 0.7)
-    take = pause(stage.walk(human, [*stage.way_in(), spot + side, spot]), 0.1)
+    came = pause(stage.walk(human, [*stage.way_in(), spot + side]), 1.5)
+    take = pause(came.then(stage.walk(human, [spot + side, spot])), 0.1)
     stage.props.append(screen)
     poses = {"camera0": pose}
     if cameras > 1:
         poses["camera1"] = pose.copy()
         poses["camera1"][:3, 3] += 0.4 * turn[:, 1]
     room, marks = stage.room(take.path, pose[None, :3, 3]), {"covered": take.duration}
+    if share_seen(came.posed(1e3).mesh, room, pose) < 0.7:
+        raise NoViewError
     return Story(room, poses, lambda time: Cast({1: take.posed(time)}), take.duration, marks)
 
 
