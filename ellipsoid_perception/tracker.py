@@ -9,6 +9,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ellipsoid_perception.alarms.supervisor import Supervisor
 from ellipsoid_perception.body.models import runs_papers_em
 from ellipsoid_perception.calibration.file import Calibration, load_calibration
 from ellipsoid_perception.calibration.refiner import PoseRefiner
@@ -20,7 +21,7 @@ from ellipsoid_perception.detection.segmentation import find_unrecognised, segme
 from ellipsoid_perception.events.down import DownMonitor, Scene
 from ellipsoid_perception.events.sightings import Poses, is_floor_empty, refuted
 from ellipsoid_perception.events.zones import ZoneMonitor
-from ellipsoid_perception.results import POSTURES, Event, Frame, TrackerStatus
+from ellipsoid_perception.results import POSTURES, Alarm, Event, Frame, TrackerStatus
 from ellipsoid_perception.robot.cell import RobotCell
 from ellipsoid_perception.robot.warm_up import warm_up_robot
 from ellipsoid_perception.scene.rig import Rig
@@ -72,8 +73,9 @@ class PeopleTracker:
         self._time = 0.0
         self._stamp_ns: int | None = None
         self._stamps = StampCheck()
+        self._supervisor = Supervisor(self._rig, self._down, self._tracks)
         if settings.background_file and Path(settings.background_file).exists():
-            self.load_background(settings.background_file)
+            self._rig.load(settings.background_file)
 
     @property
     def config(self) -> Config:
@@ -82,6 +84,11 @@ class PeopleTracker:
     @property
     def calibration(self) -> Calibration | None:
         return self._calibration
+
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        """Those that stand now. Before the first frame, they are those of `state_file`."""
+        return self._supervisor.alarms
 
     def update(
         self,
@@ -111,6 +118,7 @@ class PeopleTracker:
         config, tracks, robot = self.config, self._tracks, self.robot
 
         clouds = clouds if robot.place(links, stamp_ns) else {}
+        self._supervisor.recall(clouds, poses or {})
         sensors = self._rig.read(clouds, stamp_ns, poses or {}, tracks.places)
         robot.leave_backgrounds(sensors, clouds)
         time, period = self._advance(stamp_ns, room_changed=self._rig.room is not last_room)
@@ -131,7 +139,19 @@ class PeopleTracker:
         if self._level_by_people(stamp_ns):
             voxels = self._rig.room.fuse(sensors, config, robot.subtract)
             self._poses.update(tracks, voxels, time)
-        return robot.report(self._report(voxels, unrecognised, events, stamp_ns))
+        frame = robot.report(self._report(voxels, unrecognised, events, stamp_ns))
+        return self._supervisor.update(frame)
+
+    def idle(self, seconds: float, stamp_ns: int) -> Frame:
+        """Let `seconds` pass in which no cloud came, so that alarms go on. The frame is blind."""
+        return self._supervisor.idle(seconds, stamp_ns)
+
+    def acknowledge(self, key: int | None = None) -> tuple[Alarm, ...]:
+        """Acknowledge the alarm with this `key`, or all. Returns those that were waiting for it.
+
+        An alarm stands until its cause has ended too.
+        """
+        return self._supervisor.acknowledge(key)
 
     def status(self) -> TrackerStatus:
         states = {name: sensor.state for name, sensor in self._rig.sensors.items()}
@@ -162,6 +182,7 @@ class PeopleTracker:
     def relearn_background(self) -> None:
         """Forget the background and learn it from the next frames. People keep their ids."""
         self._rig.relearn()
+        self._supervisor.drop_stored_background()
 
     def save_background(self, path: str | Path) -> None:
         """Write the background to a versioned file, atomically."""
@@ -170,6 +191,7 @@ class PeopleTracker:
     def load_background(self, path: str | Path) -> None:
         """Take a saved background in place of learning one."""
         self._rig.load(path)
+        self._supervisor.drop_stored_background()
         self._forget_people()
 
     def warm_up(self, *, every_model: bool = True) -> None:

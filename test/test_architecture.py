@@ -29,7 +29,13 @@ LAYERS = [
     {"core"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
-HOMES = {"rclpy": "ros", "open3d": "calibration", "rosbags": "recordings", "viser": "pictures"}
+HOMES = {
+    "rclpy": "ros",
+    "open3d": "calibration",
+    "rosbags": "recordings",
+    "viser": "pictures",
+    "paho": "mqtt",
+}
 HOMES |= {"trimesh": "robot"}
 
 

@@ -108,7 +108,9 @@ class DownMonitor:
         """Take the `people` by id, and the ids that are `refuted`: they were no person's."""
         period, self._time = max(scene.time - self._time, 0.0), scene.time
         for incident in self.incidents:
-            incident.waited += period
+            # Time in which the tracker did not run counts too, unless the stamps have gone back.
+            age = (scene.stamp_ns - incident.since_ns) * 1e-9
+            incident.waited = max(incident.waited + period, age)
             if incident.id in refuted and not incident.fell:
                 del self._incidents[incident.id]
         events = []

@@ -9,6 +9,7 @@ from ellipsoid_perception.calibration.lone_camera import why_no_zones
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.precompile import precompile_aside
 from ellipsoid_perception.results import Frame
+from ellipsoid_perception.ros.alarms import AlarmOutputs
 from ellipsoid_perception.ros.camera_search import CameraSearch
 from ellipsoid_perception.ros.diagnostics import Faults
 from ellipsoid_perception.ros.feed import Feed
@@ -41,6 +42,7 @@ class Pipeline:
         if self.tracker.calibration is None:
             transforms.follow()
         self._outputs = Outputs(node, config, transforms)
+        self._alarms = AlarmOutputs(node, lambda: self.tracker)
         self._static = StaticFrames(node, config, self.tracker.calibration, transforms)
         needs_tf = config.watch_frames or (len(config.topics) > 1 and not config.calibration_file)
         if needs_tf and TFMessage is None:
@@ -58,6 +60,7 @@ class Pipeline:
     def start(self) -> None:
         node, tracker = self._node, self.tracker
         self._listen(self._topics)
+        self._alarms.start()
         steady_timer(self._running, _STATIC_PERIOD, self._publish_static_frames)
         default = node.resolve_topic_name(DEFAULT_TOPIC, only_expand=True)
         # Whoever remaps the default topic has chosen a camera.
@@ -70,6 +73,7 @@ class Pipeline:
     def stop(self) -> None:
         """Unsubscribe. The background is kept."""
         self._running.close()
+        self._alarms.stop()
         if self.feed:
             self.feed.close()
         self.feed = self._search = None
@@ -120,6 +124,7 @@ class Pipeline:
 
     def _publish(self, frame: Frame) -> None:
         self._outputs.publish(frame)
+        self._alarms.publish(frame)
         self._frames += 1
         self._warn_of_faults(frame)
         self._on_frame(frame)
