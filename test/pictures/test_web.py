@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ellipsoid_perception.pictures.web import replay
+from ellipsoid_perception.pictures.web import timeline as timelines
 from ellipsoid_perception.pictures.web.live import LiveView
-from ellipsoid_perception.pictures.web.panel import panel_html
+from ellipsoid_perception.pictures.web.panel import alarms_html, event_list_html, panel_html
 from ellipsoid_perception.pictures.web.server import ViewError, require_servable, start_server
-from ellipsoid_perception.pictures.web.snapshot import RoomSample, Snapshot
-from ellipsoid_perception.results import Event, Frame
+from ellipsoid_perception.pictures.web.snapshot import RoomSample, Snapshot, Snapshots
+from ellipsoid_perception.results import Alarm, Event, Frame
 from ellipsoid_perception.status import ERROR, Status
 
 MARKUP = "<b>bold</b>"
@@ -22,10 +22,27 @@ FRAME = Frame(0, MARKUP, (), (), {MARKUP: (3,)}, np.empty((0, 3)), False)
 
 
 def test_names_from_the_input_are_text():
-    events = [(1.0, Event("enter", 3, MARKUP))]
+    events = [("noon", Event("enter", 3, MARKUP))]
     html = panel_html(Snapshot([Status(MARKUP, ERROR, MARKUP)], events, frame=FRAME))
-    assert "<b>" not in html
-    assert html.count("&lt;b&gt;bold") == 5
+    html += event_list_html([(1.0, events[0][1])])
+    html += alarms_html(Snapshot([], alarms=[("", Alarm(1, "fall", 0, zone=MARKUP))]))
+    assert "<b>bold" not in html
+    assert html.count("&lt;b&gt;bold") == 7
+
+
+def test_crossings_do_not_push_a_fall_off_the_live_panel():
+    snapshots = Snapshots(lambda _: "noon")
+    for event in [Event("fall", 1), *[Event("enter", 2, "door")] * 50]:
+        snapshots.note(replace(FRAME, events=(event,)))
+    html = panel_html(snapshots.without_frame([]))
+    assert html.count("enter door") == 8
+    assert html.rindex("enter door") < html.index("noon: #1 fall")
+
+
+def test_alarms_that_nobody_has_acknowledged_come_first():
+    alarms = [Alarm(1, "fall", 0, acknowledged=True), Alarm(2, "blind", 0), Alarm(3, "down", 0)]
+    html = alarms_html(Snapshot([], alarms=[(f"key {alarm.key}", alarm) for alarm in alarms]))
+    assert html.index("key 3") < html.index("key 2") < html.index("key 1")
 
 
 def test_a_blind_tracker_does_not_say_nobody():
@@ -34,18 +51,31 @@ def test_a_blind_tracker_does_not_say_nobody():
 
 
 def test_a_long_recording_is_thinned_evenly_and_a_clock_that_goes_back_goes_on(monkeypatch):
-    monkeypatch.setattr(replay, "_MAX_SNAPSHOTS", 100)
-    monkeypatch.setattr(replay, "_MAX_ROOMS", 10)
-    timeline = replay.Timeline()
+    monkeypatch.setattr(timelines, "_MAX_SNAPSHOTS", 100)
+    monkeypatch.setattr(timelines, "_MAX_ROOMS", 10)
+    timeline = timelines.Timeline()
     assert timeline.at(0) is None
     for index in range(2000):
         frame = replace(FRAME, stamp_ns=index)
-        timeline.add(Snapshot([], [], index % 1000, frame, room=RoomSample(np.zeros(3), frame)))
-    shown = [timeline.at(seconds) for seconds in range(1999)]
-    assert timeline.duration == 1998
-    assert 50 <= len({snapshot.frame for snapshot in shown}) <= 100
+        timeline.advance(index % 1000 * 10**9)
+        events = (Event("fall", 1),) if index == 1237 else ()
+        timeline.add(Snapshot([], frame=frame, room=RoomSample(np.zeros(3), frame)), events)
+    shown = [timeline.at(seconds) for seconds in range(2000)]
+    assert timeline.duration == 1999
+    assert 50 <= len({snapshot.frame for snapshot in shown}) <= 101
     assert 5 <= len({snapshot.room for snapshot in shown}) <= 10
     assert max(abs(snapshot.frame.stamp_ns - i) for i, snapshot in enumerate(shown)) < 50
+    assert timeline.events == [(1237, Event("fall", 1))]
+    assert shown[1237].frame.stamp_ns == 1237
+
+
+def test_each_frame_is_found_at_the_time_that_is_listed_for_it():
+    timeline = timelines.Timeline()
+    for index in range(300):
+        timeline.advance(round(index * 1e9 / 29.97))
+        timeline.add(Snapshot([], frame=replace(FRAME, stamp_ns=index)), (Event("fall", 1),))
+    listed = [float(timelines.seconds_text(time).split()[0]) for time, _ in timeline.events]
+    assert [timeline.at(time).frame.stamp_ns for time in listed] == list(range(300))
 
 
 def test_a_missing_viser_is_answered_with_the_extra(monkeypatch):

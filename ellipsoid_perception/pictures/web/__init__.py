@@ -1,1 +1,1 @@
-"""The view in a browser. Only `page` imports viser, which is an extra."""
+"""The view in a browser. Only `server` imports viser, which is an extra."""

@@ -21,6 +21,7 @@ from ellipsoid_perception.pictures.web.snapshot import Snapshot
 logger = logging.getLogger(__name__)
 
 _MAX_RATE = 15.0  # Hz
+_PATIENCE = 2.0  # s for a snapshot, after which the browsers have stopped showing the last
 _IDLE_PERIOD = 0.25  # s between looks for a browser
 
 
@@ -86,6 +87,8 @@ def serve(descriptor: int, host: str, port: int) -> None:
             if server.get_clients():
                 asked = time.monotonic()
                 connection.send(True)
+                if not connection.poll(_PATIENCE):
+                    page.clear()
                 page.show(connection.recv())
                 time.sleep(max(asked + 1 / _MAX_RATE - time.monotonic(), 0.0))
             else:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from ellipsoid_perception.alarms.wording import describe
+from ellipsoid_perception.calibration.lone_camera import why_no_zones
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.files import printable
 from ellipsoid_perception.core.geometry import (
@@ -17,15 +19,20 @@ from ellipsoid_perception.core.geometry import (
 from ellipsoid_perception.pictures.colours import colour_of
 from ellipsoid_perception.pictures.scenery import beside_people, cell_means
 from ellipsoid_perception.pictures.skeleton import bones_of
-from ellipsoid_perception.pictures.web.panel import panel_html
+from ellipsoid_perception.pictures.web.banner import Banner
+from ellipsoid_perception.pictures.web.panel import caption, panel_html
 from ellipsoid_perception.pictures.web.snapshot import RoomSample, Snapshot
+from ellipsoid_perception.pictures.web.viewpoint import Viewpoints
+from ellipsoid_perception.pictures.web.zone_editor import ZoneEditor
 from ellipsoid_perception.results import Frame, Person
 
 _Colour = Sequence[float]  # red, green and blue, from 0 to 1
 
 _PAPER = (17, 21, 28)
 _WHITE, _UNRECOGNISED, _CAMERA = (1.0, 1.0, 1.0), (0.77, 0.73, 0.63), (0.6, 0.65, 0.72)
-_FREE, _OCCUPIED = (0.3, 0.8, 0.4), (1.0, 0.35, 0.2)
+_FREE, _OCCUPIED, _ALARM = (0.3, 0.8, 0.4), (1.0, 0.6, 0.2), (1.0, 0.1, 0.1)
+_UNSEEN = (0.5, 0.5, 0.5)
+_ALARM_RINGS = (0.8, 0.83, 0.86, 0.89)  # m; together a band around the person
 _ROOM_LOW, _ROOM_HIGH = np.array([0.2, 0.24, 0.31]), np.array([0.47, 0.53, 0.63])
 _ROOM_SPACING = 0.1  # m; wide enough to see people through a wall
 _CUTAWAY = 2.1  # m; a ceiling would hide the room
@@ -42,6 +49,8 @@ class Page:
         self._server, scene = server, server.scene
         self._room: RoomSample | None = None
         self._labels: list[Any] = []
+        self._latest: Snapshot | None = None  # the last one with a frame
+        self._banner, self._viewpoints = Banner(server), Viewpoints(server)
         self._panel = server.gui.add_html("")
         scene.set_background_image(np.full((1, 1, 3), _PAPER, np.uint8), "png")
         scene.configure_default_lights(cast_shadow=False)
@@ -59,9 +68,16 @@ class Page:
         self._lines = scene.add_line_segments(
             "/results/lines", np.empty((0, 2, 3)), np.empty((0, 2, 3)), thickness=0.02
         )
-        self._segments = scene.add_batched_meshes_simple(
-            "/results/segments", *_sphere(), np.empty((0, 4)), none, opacity=0.6, lod="off"
+        self._seen, self._unseen = (
+            scene.add_batched_meshes_simple(
+                f"/results/{name}", *_sphere(), np.empty((0, 4)), none, opacity=opacity, lod="off"
+            )
+            for name, opacity in (("seen", 0.7), ("unseen", 0.25))
         )
+
+        @server.on_client_connect
+        async def _(client: Any) -> None:
+            ZoneEditor(client, lambda: self._latest, self._viewpoints)
 
     def show(self, snapshot: Snapshot) -> None:
         with self._server.atomic():
@@ -69,7 +85,14 @@ class Page:
             # What was drawn last is hidden, or a blind tracker would seem to see it still.
             self._results.visible = snapshot.frame is not None
             if snapshot.frame is not None:
+                self._latest = snapshot
                 self._draw(snapshot, snapshot.frame)
+        self.confirm(snapshot)
+
+    def confirm(self, snapshot: Snapshot) -> None:
+        """Say that `snapshot`, which was shown last, still holds. Browsers hide it otherwise."""
+        self._viewpoints.follow_windows()
+        self._banner.beat(snapshot)
 
     def clear(self) -> None:
         """Show nothing, so that the next browser does not open on a moment long past."""
@@ -80,14 +103,17 @@ class Page:
         self._results.wxyz = quaternion_from_rotation(floor[:3, :3])[_WXYZ]
         self._results.position = floor[:3, 3]
         if snapshot.room is not None and snapshot.room is not self._room:
-            self._draw_room(snapshot.room, floor, [view[0] for view in snapshot.cameras.values()])
-        self._draw_segments(frame.people)
+            cameras = [view[:1] for view in snapshot.cameras.values()]
+            self._draw_room(snapshot.room, floor, [*cameras, *_zones(snapshot, frame).values()])
+        _fill_meshes(self._seen, [p for p in frame.people if p.visibility == "visible"])
+        _fill_meshes(self._unseen, [p for p in frame.people if p.visibility != "visible"])
         _fill(self._points, [(frame.unrecognised, _UNRECOGNISED), *map(_points, frame.people)])
-        _fill(self._joints, [(_joints(frame.people), _WHITE)])
-        _fill(self._lines, list(_lines(snapshot, frame)))
+        _fill(self._joints, [(_joints(person), _bone_colour(person)) for person in frame.people])
+        _fill(self._lines, [(ends, _linear(colour)) for ends, colour in _lines(snapshot, frame)])
         self._draw_labels(list(_labels(snapshot, frame)))
 
-    def _draw_room(self, room: RoomSample, floor: Floats, cameras: list[Floats]) -> None:
+    def _draw_room(self, room: RoomSample, floor: Floats, landmarks: list[Floats]) -> None:
+        """A new room is brought into view together with `landmarks`, each points (N, 3)."""
         points = beside_people(room.frame, cell_means(room.points, _ROOM_SPACING)[0])
         on_floor = transform_points(floor, points)
         shown = on_floor[:, 2] < _CUTAWAY
@@ -97,29 +123,9 @@ class Page:
         self._room = room
         if is_first and shown.any():
             # A lone camera sees little of the room near itself, where people may be too.
-            extent = np.percentile(on_floor[shown], [5, 95], axis=0)
-            extent = np.vstack([extent, transform_points(floor, np.reshape(cameras, (-1, 3)))])
-            self._look_at(extent.min(axis=0), extent.max(axis=0))
-
-    def _look_at(self, low: Floats, high: Floats) -> None:
-        """Turn every browser, and those to come, to the box from `low` to `high`."""
-        middle = np.append((low + high)[:2] / 2, 0.8)
-        reach = max(float(np.linalg.norm((high - low)[:2])), 3.0)
-        cameras = [client.camera for client in self._server.get_clients().values()]
-        for camera in (self._server.initial_camera, *cameras):
-            camera.position = middle + reach * np.array([-0.28, -0.56, 0.46])
-            camera.look_at = middle
-
-    def _draw_segments(self, people: Sequence[Person]) -> None:
-        parts = [part for person in people for part in person.segments]
-        colours = [colour_of(person.id) for person in people for _ in person.segments]
-        meshes = self._segments
-        meshes.visible = bool(parts)
-        if parts:
-            meshes.batched_positions = np.array([part.center for part in parts], np.float32)
-            meshes.batched_wxyzs = np.array([part.orientation[_WXYZ] for part in parts], np.float32)
-            meshes.batched_scales = np.array([part.semi_axes for part in parts], np.float32)
-            meshes.batched_colors = _bytes(np.array(colours))
+            extent = np.percentile(on_floor[shown], [1, 99], axis=0)
+            extent = np.vstack([extent, *(transform_points(floor, each) for each in landmarks)])
+            self._viewpoints.set_room(extent.min(axis=0)[:2], extent.max(axis=0)[:2])
 
     def _draw_labels(self, labels: list[tuple[str, Floats]]) -> None:
         while len(self._labels) < len(labels):
@@ -138,6 +144,11 @@ def _sphere() -> tuple[Floats, Any]:
     return vertices, np.where(np.linalg.det(vertices[faces])[:, None] > 0, faces, faces[:, ::-1])
 
 
+def _linear(colours: Any) -> Floats:
+    """viser takes the colours of lines and meshes as linear light, and would show sRGB pale."""
+    return np.array(colours) ** 2.2
+
+
 def _bytes(colours: Floats) -> Any:
     return np.round(255 * colours).astype(np.uint8)
 
@@ -151,30 +162,76 @@ def _fill(handle: Any, groups: list[tuple[Floats, _Colour | Floats]]) -> None:
         handle.colors = _bytes(np.concatenate([np.broadcast_to(c, p.shape) for p, c in groups]))
 
 
+def _fill_meshes(meshes: Any, people: Sequence[Person]) -> None:
+    parts = [part for person in people for part in person.segments]
+    colours = [colour_of(person.id) for person in people for _ in person.segments]
+    meshes.visible = bool(parts)
+    if parts:
+        meshes.batched_positions = np.array([part.center for part in parts], np.float32)
+        meshes.batched_wxyzs = np.array([part.orientation[_WXYZ] for part in parts], np.float32)
+        meshes.batched_scales = np.array([part.semi_axes for part in parts], np.float32)
+        meshes.batched_colors = _bytes(_linear(colours))
+
+
 def _points(person: Person) -> tuple[Floats, Floats]:
     return person.points, 0.4 * np.array(colour_of(person.id)) + 0.6
 
 
-def _joints(people: Sequence[Person]) -> Floats:
-    return np.reshape([place for person in people for place in person.joints.values()], (-1, 3))
+def _joints(person: Person) -> Floats:
+    return np.reshape(list(person.joints.values()), (-1, 3))
+
+
+def _bone_colour(person: Person) -> _Colour:
+    return _WHITE if person.visibility == "visible" else _UNSEEN
 
 
 def _lines(snapshot: Snapshot, frame: Frame) -> Iterator[tuple[Floats, _Colour]]:
     for person in frame.people:
-        yield bones_of(person), _WHITE
+        yield bones_of(person), _bone_colour(person)
     for view in snapshot.cameras.values():
         yield (view[0] + _FRUSTUM_DEPTH * (view - view[0]))[_FRUSTUM_EDGES,], _CAMERA
-    for name, corners in snapshot.zones.items():
-        outline = np.pad(corners, [(0, 0), (0, 1)], constant_values=_ZONE_LIFT)
-        edges = np.stack([outline, np.roll(outline, 1, axis=0)], axis=1)
-        yield edges, _OCCUPIED if frame.zones.get(name) else _FREE
+    for name, corners in _zones(snapshot, frame).items():
+        yield _outline(corners), _OCCUPIED if frame.zones.get(name) else _FREE
+    places = {person.id: person.position for person in frame.people}
+    for _, alarm in snapshot.alarms:
+        if (place := places.get(alarm.id or 0, alarm.position)) is not None:
+            for radius in _ALARM_RINGS:
+                yield _outline(_ring(np.array(place), radius, snapshot.floor_from_frame)), _ALARM
 
 
 def _labels(snapshot: Snapshot, frame: Frame) -> Iterator[tuple[str, Floats]]:
     for topic, view in snapshot.cameras.items():
         yield topic, view[0] + _LABEL_LIFT * frame.up
-    for name, corners in snapshot.zones.items():
-        yield name, np.append(corners.mean(axis=0), 0.0)
+    for name, corners in _zones(snapshot, frame).items():
+        yield name, corners.mean(axis=0)
     for person in frame.people:
-        rise = max((part.center - person.position) @ frame.up for part in person.segments)
-        yield f"#{person.id} {person.posture}", person.position + (rise + _LABEL_LIFT) * frame.up
+        rises = [(part.center - person.position) @ frame.up for part in person.segments]
+        top = person.position + (max(rises, default=0.0) + _LABEL_LIFT) * frame.up
+        yield caption(person, snapshot), top
+    present = {person.id for person in frame.people}
+    left = {a.id: a for _, a in snapshot.alarms if a.position and a.id not in present}
+    for alarm in left.values():
+        yield describe(alarm), np.array(alarm.position)
+
+
+def _zones(snapshot: Snapshot, frame: Frame) -> dict[str, Floats]:
+    """Each zone's corners (N, 3) on the floor; none in a frame in which zones mean nothing."""
+    if why_no_zones(frame):
+        return {}
+    *along, upward, height = snapshot.floor_from_frame[2]
+    return {
+        name: np.column_stack([corners, (_ZONE_LIFT - height - corners @ along) / upward])
+        for name, corners in snapshot.zones.items()
+    }
+
+
+def _ring(place: Floats, radius: float, floor_from_frame: Floats) -> Floats:
+    """Points (N, 3) on the floor around `place`."""
+    x, y, _ = transform_points(floor_from_frame, place)
+    angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    ring = [(x + radius * np.cos(a), y + radius * np.sin(a), _ZONE_LIFT) for a in angles]
+    return transform_points(np.linalg.inv(floor_from_frame), np.array(ring))
+
+
+def _outline(corners: Floats) -> Floats:
+    return np.stack([corners, np.roll(corners, 1, axis=0)], axis=1)

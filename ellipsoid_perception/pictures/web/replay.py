@@ -1,77 +1,45 @@
-"""A recording's view, with play, pause and a time slider."""
+"""A recording's view, with play, pause, a time slider and a list of its events."""
 
-import threading
+import asyncio
 import time
-from bisect import bisect_right
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.pictures.survey import Survey, survey
 from ellipsoid_perception.pictures.web.page import Page
+from ellipsoid_perception.pictures.web.panel import event_list_html
 from ellipsoid_perception.pictures.web.server import start_server
 from ellipsoid_perception.pictures.web.snapshot import RoomSample, Snapshot, Snapshots
+from ellipsoid_perception.pictures.web.timeline import TICK, Timeline, seconds_text
 from ellipsoid_perception.results import Frame
 from ellipsoid_perception.status import sensor_status
 from ellipsoid_perception.stream import Stream
 from ellipsoid_perception.tracker import PeopleTracker
 
-Entry = TypeVar("Entry")
-
 _PERIOD = 1 / 20  # s between pictures
-# Beyond these, every other one is dropped, which bounds the memory at about 200 MB for one person.
-_MAX_SNAPSHOTS, _MAX_ROOMS = 6000, 60
-
-
-class Timeline:
-    """Snapshots spread evenly over a recording of any length, by a time that never goes back."""
-
-    def __init__(self) -> None:
-        self.duration = 0.0
-        self._kept: list[tuple[float, Snapshot]] = []
-        self._rooms: list[tuple[float, RoomSample]] = []
-        self._interval = self._room_interval = self._last_time = 0.0
-
-    def add(self, snapshot: Snapshot) -> None:
-        self.duration += max(snapshot.time - self._last_time, 0.0)
-        self._last_time, now, room = snapshot.time, self.duration, snapshot.room
-        if not self._kept or now - self._kept[-1][0] >= self._interval:
-            self._kept.append((now, replace(snapshot, room=None)))
-        if len(self._kept) > _MAX_SNAPSHOTS:
-            self._kept, self._interval = self._kept[::2], 2 * now / _MAX_SNAPSHOTS
-        if room and (not self._rooms or self._is_new(room)):
-            self._rooms.append((now, room))
-        if len(self._rooms) > _MAX_ROOMS:
-            self._rooms, self._room_interval = self._rooms[::2], 2 * now / _MAX_ROOMS
-
-    def at(self, seconds: float) -> Snapshot | None:
-        """The latest snapshot up to then; None before any was added."""
-        snapshot = _latest(self._kept, seconds)
-        return snapshot and replace(snapshot, room=_latest(self._rooms, seconds))
-
-    def _is_new(self, room: RoomSample) -> bool:
-        then, last = self._rooms[-1]
-        return room is not last and self.duration - then >= self._room_interval
-
-
-def _latest(entries: list[tuple[float, Entry]], seconds: float) -> Entry | None:
-    index = bisect_right(entries, seconds, key=lambda entry: entry[0])
-    return entries[max(index - 1, 0)][1] if entries else None
+_SETTLING = 0.4  # s without a move of the slider, after which a visitor has let go of it
 
 
 class ReplayView:
-    """A context manager that plays in a loop at `url` what has been added so far."""
+    """A context manager that plays in a loop at `url` what has been added so far.
+
+    The player and its controls share the server's event loop, so none interrupts another.
+    """
 
     def __init__(self, host: str, port: int) -> None:
-        self._timeline, self._snapshots = Timeline(), Snapshots()
+        self._timeline, self._snapshots = Timeline(), Snapshots(self._time_text, recent_events=0)
         self._survey: Survey | None = None
         self._server, self.url = start_server(host, port)
         self._button = self._server.gui.add_button("Pause")
-        self._slider = self._server.gui.add_slider("Time (s)", 0.0, _PERIOD, 0.01, 0.0, marks=())
+        self._slider = self._server.gui.add_slider("Time (s)", 0.0, _PERIOD, TICK, 0.0, marks=())
+        self._events = self._server.gui.add_html("")
         self._page = Page(self._server)
-        self._playing, self._ended = True, threading.Event()
-        self._button.on_click(lambda _: self._set_playing(not self._playing))
+        self._time, self._playing, self._listed = 0.0, True, 0
+        self._moved_at: float | None = None
+        self._button.on_click(self._on_button)
         self._slider.on_update(self._on_slide)
-        self._player = threading.Thread(target=self._play)
 
     def add(self, frame: Frame, stream: Stream, tracker: PeopleTracker) -> None:
         """Take in the frame that `stream` has just had from `tracker`."""
@@ -82,34 +50,89 @@ class ReplayView:
             sensor_status(topic, health, states.get(health.name, "learning"), None)
             for topic, health in stream.health().items()
         ]
-        self._snapshots.note(frame)
-        self._timeline.add(self._snapshots.take(frame, views, self._survey, statuses, config))
+        self._note(frame)
+        snapshot = self._snapshots.take(frame, views, self._survey, statuses, config)
+        self._timeline.add(snapshot, frame.events)
+
+    def add_records(
+        self,
+        frames: Iterable[Frame],
+        floor_from_frame: Floats,
+        zones: Mapping[str, Floats],
+        trail: Floats,
+    ) -> None:
+        """Take in frames that come without clouds. The points `trail` (N, 3) stand for the room."""
+        room = None
+        for frame in frames:
+            room = room or RoomSample(trail, replace(frame, people=()))
+            self._note(frame)
+            snapshot = self._snapshots.without_frame(())
+            if not frame.blind:
+                snapshot = replace(snapshot, frame=frame, floor_from_frame=floor_from_frame)
+            self._timeline.add(replace(snapshot, zones=zones, room=room), frame.events)
 
     def __enter__(self) -> "ReplayView":
-        self._player.start()
+        self._player = asyncio.run_coroutine_threadsafe(self._play(), self._server.get_event_loop())
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._ended.set()
-        self._player.join()
+        running = self._player.cancel()
         self._server.stop()
+        if not running:
+            self._player.result()  # Raises what ended it.
 
-    def _on_slide(self, event: Any) -> None:
+    def _note(self, frame: Frame) -> None:
+        self._timeline.advance(frame.stamp_ns)
+        self._snapshots.note(frame)
+
+    def _time_text(self, ago: float) -> str:
+        seconds = self._timeline.duration - ago
+        return seconds_text(max(seconds, 0.0)) if seconds > -TICK else "before the start"
+
+    async def _on_button(self, _: Any) -> None:
+        self._set_playing(not self._playing)
+
+    async def _on_slide(self, event: Any) -> None:
         if event.client is not None:  # Otherwise it is the slider's own move during play.
+            self._time = min(max(0.0, self._slider.value), self._slider.max)
+            self._moved_at = time.monotonic()
             self._set_playing(False)
 
     def _set_playing(self, playing: bool) -> None:
         self._playing, self._button.label = playing, "Pause" if playing else "Play"
 
-    def _play(self) -> None:
-        slider, shown, before = self._slider, None, time.monotonic()
-        while not self._ended.wait(_PERIOD):
+    async def _play(self) -> None:
+        shown: tuple[float, Snapshot] | None = None
+        before = time.monotonic()
+        while True:
+            await asyncio.sleep(_PERIOD)
             now = time.monotonic()
             elapsed, before = now - before, now
             if not self._server.get_clients():
                 continue
-            slider.max = end = max(round(self._timeline.duration, 2), _PERIOD)
-            if self._playing:
-                slider.value = 0.0 if slider.value >= end else min(slider.value + elapsed, end)
-            if slider.value != shown and (snapshot := self._timeline.at(shown := slider.value)):
+            self._move_slider(elapsed, now)
+            self._list_events()
+            if shown and shown[0] == self._time:
+                self._page.confirm(shown[1])
+            elif snapshot := self._timeline.at(self._time):
+                shown = self._time, snapshot
                 self._page.show(snapshot)
+
+    def _move_slider(self, elapsed: float, now: float) -> None:
+        slider = self._slider
+        slider.max = end = max(self._timeline.duration, _PERIOD)
+        if self._playing:
+            self._time = 0.0 if self._time >= end else min(self._time + elapsed, end)
+            slider.value = round(self._time, 2)
+        elif self._moved_at and now - self._moved_at > _SETTLING:
+            # A move of ours that was under way may have overwritten the visitor's in their
+            # browser. viser sends only changes, and of two in a row only the second.
+            self._moved_at = None
+            with self._server.atomic():
+                slider.value = self._time + TICK
+                slider.value = self._time
+
+    def _list_events(self) -> None:
+        if len(events := self._timeline.events) > self._listed:
+            self._listed = len(events)
+            self._events.content = event_list_html(events[: self._listed])

@@ -37,9 +37,15 @@ def start_server(host: str, port: int) -> tuple[Any, str]:
             """Does nothing, where viser would let any visitor open a tunnel to the internet."""
 
     rich.get_console().quiet = True  # viser's banner would land among the records.
-    server = PrivateServer(host, port, label="ellipsoid_perception", verbose=False)
-    server.gui.configure_theme(
-        control_layout="collapsible", dark_mode=True, show_logo=False, show_share_button=False
-    )
+    server = PrivateServer(host, port, label="People tracker", verbose=False)
+    server.gui.configure_theme(dark_mode=True, show_logo=False, show_share_button=False)
+    server.gui.main_panel.dock_right()
     name = socket.gethostname() if host in ("0.0.0.0", "::") else host
     return server, f"http://{f'[{name}]' if ':' in name else name}:{server.get_port()}"
+
+
+def run_script(client: Any, source: str) -> None:
+    """Run JavaScript in one browser, as viser does for its plots. It has no public way to."""
+    from viser._messages import RunJavascriptMessage
+
+    client._websock_connection.queue_message(RunJavascriptMessage(source))

@@ -1,20 +1,20 @@
 """All that the page shows at one moment, light enough to send or to keep."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ellipsoid_perception.calibration.lone_camera import why_no_zones
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config, parse_zones
 from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.pictures.survey import Survey, View, sample
-from ellipsoid_perception.results import Event, Frame
-from ellipsoid_perception.status import Status
+from ellipsoid_perception.results import Alarm, Event, Frame
+from ellipsoid_perception.status import WARN, Status
 
 _POINTS = 500  # of each person, and of what is unrecognised
-_EVENTS = 8
 _ROOM_PERIOD = 2.0  # s between samples of the room
 
 
@@ -28,15 +28,15 @@ class RoomSample:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """`frame` is None while nothing is tracked. Times are seconds since the first frame.
+    """`frame` is None while nothing is tracked. `events` and `alarms` have their times in words.
 
     `cameras` has each topic's position and the four corners of its view (5, 3), and `zones` each
     zone's corners (N, 2), in the coordinates of `frame`. Snapshots share a `room` until it is new.
     """
 
     statuses: Sequence[Status]
-    events: Sequence[tuple[float, Event]]
-    time: float = 0.0
+    events: Sequence[tuple[str, Event]] = ()
+    alarms: Sequence[tuple[str, Alarm]] = ()
     frame: Frame | None = None
     floor_from_frame: Floats = field(default_factory=lambda: np.eye(4))
     cameras: Mapping[str, Floats] = field(default_factory=dict)
@@ -45,21 +45,36 @@ class Snapshot:
 
 
 class Snapshots:
-    """Must `note` every frame, which costs next to nothing, and can `take` a snapshot of any."""
+    """Must `note` every frame, which costs next to nothing, and can `take` a snapshot of any.
 
-    def __init__(self) -> None:
-        self._events: deque[tuple[float, Event]] = deque(maxlen=_EVENTS)
-        self._first_ns: int | None = None
-        self._time = 0.0
+    `time_text` puts into words the moment that lies so many seconds before the latest frame.
+    """
+
+    def __init__(self, time_text: Callable[[float], str], recent_events: int = 8) -> None:
+        self._time_text = time_text
+        # Kept apart, so that no number of crossings pushes out a fall.
+        self._falls: deque[tuple[int, str, Event]] = deque(maxlen=recent_events)
+        self._crossings: deque[tuple[int, str, Event]] = deque(maxlen=recent_events)
+        self._count = 0
+        self._alarms: dict[int, tuple[str, Alarm]] = {}
+        self._stamp_ns: int | None = None
         self._room: RoomSample | None = None
 
     def note(self, frame: Frame) -> None:
-        self._first_ns = frame.stamp_ns if self._first_ns is None else self._first_ns
-        self._time = (frame.stamp_ns - self._first_ns) * 1e-9
-        self._events.extend((self._time, event) for event in frame.events)
+        self._stamp_ns = frame.stamp_ns
+        for event in frame.events:
+            self._count += 1
+            recent = self._falls if event.zone is None else self._crossings
+            recent.append((self._count, self._time_text(0.0), event))
+        self.note_alarms(frame.alarms)
+
+    def note_alarms(self, alarms: Sequence[Alarm]) -> None:
+        """Those that stand now. They change between frames too."""
+        self._alarms = {alarm.key: (self._since(alarm), alarm) for alarm in alarms}
 
     def without_frame(self, statuses: Sequence[Status]) -> Snapshot:
-        return Snapshot(statuses, tuple(self._events), self._time)
+        events = tuple((when, e) for _, when, e in sorted([*self._falls, *self._crossings]))
+        return Snapshot(statuses, events, tuple(self._alarms.values()))
 
     def take(
         self,
@@ -86,6 +101,8 @@ class Snapshots:
                 for name, (cloud, _) in views.items()
             )
             self._room = RoomSample(np.concatenate(list(points)), frame)
+        if frame.zones and (why := why_no_zones(frame)):
+            statuses = [*statuses, Status("tracking", WARN, why)]
         return replace(
             self.without_frame(statuses),
             frame=frame,
@@ -94,6 +111,13 @@ class Snapshots:
             zones=parse_zones(config.zones),
             room=self._room,
         )
+
+    def _since(self, alarm: Alarm) -> str:
+        """When `alarm` was raised; unknown until a frame has told the time of the stamps."""
+        known, _ = self._alarms.get(alarm.key, ("", alarm))
+        if known or self._stamp_ns is None:
+            return known
+        return self._time_text(max(self._stamp_ns - alarm.since_ns, 0) * 1e-9)
 
     def _is_room_due(self, frame: Frame) -> bool:
         if self._room is None or self._room.frame.frame_id != frame.frame_id:
