@@ -5,6 +5,7 @@ import io
 import json
 import os
 import sys
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,12 @@ from typing import Any
 from ellipsoid_perception.core.files import FileError, printable, write_errors
 from ellipsoid_perception.results import Frame
 
-_JSON_SUFFIXES = (".jsonl", ".ndjson", ".json", "")
+JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 _PERSON_COLUMNS = ("id", "posture", "height", "confidence")
 # Named as in the node's `~/ellipsoids`.
 _ELLIPSOID_COLUMNS = "part,x,y,z,qx,qy,qz,qw,a,b,c,sigma,weight,vx,vy,vz"
 _CSV_HEADER = ",".join(["stamp_ns", "frame_id", *_PERSON_COLUMNS, _ELLIPSOID_COLUMNS])
+_JOINTS_HEADER = "stamp_ns,frame_id,id,posture,joint,x,y,z,error"
 # A spreadsheet runs a cell that begins with one of these as a formula.
 _FORMULA_MARKS = ("=", "+", "-", "@")
 
@@ -24,15 +26,20 @@ _FORMULA_MARKS = ("=", "+", "-", "@")
 class RecordWriter:
     """A context manager that writes each frame as it comes, to a file or, for `-`, to stdout.
 
-    An earlier file is replaced only once there is a frame to write.
+    An earlier file is replaced only once there is a frame to write. A CSV has a row for each
+    ellipsoid or, with `joints`, for each joint.
     """
 
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | Path, *, joints: bool = False) -> None:
         self._path = Path(path)
         suffix = self._path.suffix.lower()
-        if suffix not in (*_JSON_SUFFIXES, ".csv"):
+        if joints and suffix not in (".csv", ""):
+            raise FileError(f"the joints are written as CSV: end {path} in .csv")
+        if suffix not in (*JSON_SUFFIXES, "", ".csv"):
             raise FileError(f"{path} names no format of records: end it in .jsonl or .csv")
-        self._is_csv = suffix == ".csv"
+        self._is_csv = joints or suffix == ".csv"
+        self._rows = _joint_rows if joints else _ellipsoid_rows
+        self._header = f"{_JOINTS_HEADER if joints else _CSV_HEADER}\n" if self._is_csv else ""
         self._file: io.FileIO | None = None
         self._size = 0
 
@@ -46,7 +53,8 @@ class RecordWriter:
 
     def write(self, frame: Frame) -> None:
         record = frame.to_dict()
-        text = _csv_rows(record) if self._is_csv else json.dumps(record) + "\n"
+        text = _csv(record, self._rows) if self._is_csv else json.dumps(record) + "\n"
+        text, self._header = self._header + text, ""
         with write_errors(self._path):
             if str(self._path) == "-":
                 sys.stdout.write(text)
@@ -54,7 +62,6 @@ class RecordWriter:
                 return
             if self._file is None:
                 self._file = io.FileIO(self._path, "w")
-                text = f"{_CSV_HEADER}\n{text}" if self._is_csv else text
             self._append(self._file, text.encode())
 
     def _append(self, file: io.FileIO, data: bytes) -> None:
@@ -70,15 +77,24 @@ class RecordWriter:
             raise
 
 
-def _csv_rows(record: dict[str, Any]) -> str:
-    """One row for each ellipsoid, and so none for a frame with nobody in it."""
+def _csv(record: dict[str, Any], rows: Callable[[dict[str, Any]], Iterator[list[Any]]]) -> str:
+    """The `rows` of each person, and so none for a frame with nobody in it."""
     name = printable(record["frame_id"])
     name = "'" + name if name.lstrip().startswith(_FORMULA_MARKS) else name
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    for person in record["people"]:
-        who = [record["stamp_ns"], name, *(person[key] for key in _PERSON_COLUMNS)]
-        for part in person["ellipsoids"]:
-            shape = [*part["center"], *part["orientation"], *part["semi_axes"], part["sigma"]]
-            writer.writerow([*who, part["part"], *shape, part["weight"], *person["velocity"]])
+    csv.writer(text, lineterminator="\n").writerows(
+        [record["stamp_ns"], name, *row] for person in record["people"] for row in rows(person)
+    )
     return text.getvalue()
+
+
+def _ellipsoid_rows(person: dict[str, Any]) -> Iterator[list[Any]]:
+    who = [person[key] for key in _PERSON_COLUMNS]
+    for part in person["ellipsoids"]:
+        shape = [*part["center"], *part["orientation"], *part["semi_axes"], part["sigma"]]
+        yield [*who, part["part"], *shape, part["weight"], *person["velocity"]]
+
+
+def _joint_rows(person: dict[str, Any]) -> Iterator[list[Any]]:
+    for joint, place in person["joints"].items():
+        yield [person["id"], person["posture"], joint, *place, person["joint_errors"][joint]]

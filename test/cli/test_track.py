@@ -111,6 +111,31 @@ def test_csv_a_preview_and_a_summary_come_of_one_run_with_a_parameter_file(bag, 
     assert "Tracked 56 frames" in capsys.readouterr().out
 
 
+def test_every_output_is_written_and_the_joints_are_those_of_the_records(bag, tmp_path, capsys):
+    outputs = ["--output", tmp_path / "a.jsonl", "--output", tmp_path / "a.csv"]
+    records = track(bag, *outputs, "--joints", tmp_path / "joints.csv", "--joints", "-")
+    assert (tmp_path / "a.jsonl").read_text() == (bag.parent / "people.jsonl").read_text()
+    assert (tmp_path / "a.csv").read_text().count(",head,") >= 56 - IN_VIEW
+    text = (tmp_path / "joints.csv").read_text()
+    assert capsys.readouterr().out == text
+    found = [
+        (
+            int(row["stamp_ns"]),
+            int(row["id"]),
+            row["joint"],
+            *(float(row[k]) for k in [*"xyz", "error"]),
+        )
+        for row in csv.DictReader(text.splitlines())
+    ]
+    assert len(found) >= 15 * (56 - IN_VIEW)
+    assert found == [
+        (record["stamp_ns"], person["id"], name, *place, person["joint_errors"][name])
+        for record in records
+        for person in record["people"]
+        for name, place in person["joints"].items()
+    ]
+
+
 def test_standard_output_can_carry_the_records_alone(bag, capsys):
     assert run(bag, "--output", "-") == 0
     assert len([json.loads(line) for line in capsys.readouterr().out.splitlines()]) == 56
@@ -125,6 +150,9 @@ def test_standard_output_can_carry_the_records_alone(bag, capsys):
         ("BAG --config typo.yaml", "did you mean 'max_range'"),
         ("BAG --output nowhere/a.csv", "folder does not exist"),
         ("BAG --preview a.mp4", ".png or .gif"),
+        ("BAG --output a.csv --joints ./a.csv", "two outputs"),
+        ("BAG --output a.csv --joints a.jsonl", "end a.jsonl in .csv"),
+        ("old.jsonl", "give --view"),
         ("BAG --port 8000", "add --view"),
         ("BAG --output BAG/metadata.yaml", "would overwrite"),
         ("millimetres.csv --output millimetres.csv", "would overwrite"),
