@@ -161,6 +161,9 @@ class CameraSearch:
         advice = self.doubt or ""
         if self._chosen and (others := [topic for topic in cameras if topic not in self._chosen]):
             advice = f"leaving out {', '.join(others)}, which neither the calibration nor TF places"
+        if self._transforms.fault and advice:
+            advice += f". {self._transforms.fault}"
+        self.doubt = self.doubt and advice
         if advice and advice != self._said:
             logger.warning("%s", advice)
         self._said = advice
