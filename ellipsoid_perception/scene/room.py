@@ -172,9 +172,8 @@ class RoomModel:
     def _free_spaces(self, sensors: Sequence[Sensor], voxel_size: float) -> list[FreeSpace]:
         spaces = []
         for sensor in sensors:
-            view, background = sensor.extractor.view, sensor.extractor.background
+            view, limits = sensor.extractor.view, sensor.seen_limits
             if view is not None:
-                limits = background.limit if background and sensor.subtracted else None
                 sensor_from_level = np.linalg.inv(self.level_from_world @ sensor.pose)
                 spaces.append(
                     free_space(view, sensor.points, limits, sensor_from_level, voxel_size)
