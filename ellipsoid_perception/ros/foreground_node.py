@@ -15,7 +15,7 @@ from ellipsoid_perception.ros.parameters import declare_config
 from ellipsoid_perception.ros.running import PackageNode
 from ellipsoid_perception.scene.sensor import Sensor
 from ellipsoid_perception.sensors.cloud import Cloud
-from ellipsoid_perception.status import ERROR, SENSOR_STATES, Status
+from ellipsoid_perception.status import ERROR, SENSOR_STATES, Status, state_status
 
 logger = logging.getLogger(__name__)
 
@@ -73,13 +73,14 @@ class ForegroundNode(PackageNode):
         # A camera that does not stamp its clouds would otherwise learn for ever.
         sensor.read(cloud.xyz, cloud.stamp_ns or arrival_ns)
         self._counts["received"] += 1
+        self._faults.note_success()
         self._refusal = None
-        if sensor.state == "ok":
+        if sensor.state == "ok" and sensor.subtracted:
             header = messages.header(cloud.stamp_ns, cloud.frame_id)
             self._publisher.publish(messages.point_cloud(header, sensor.points, foreground=1))
             self._counts["published"] += 1
             self._counts["points"] = len(sensor.points)
-        elif sensor.state == "blind":
+        elif sensor.state == "blind" and not sensor.fault:
             self._faults.warn("blind", f"the camera is {SENSOR_STATES['blind'][1]}")
         elif was_learning and not sensor.extractor.learning:
             self._keep_background()
@@ -106,10 +107,15 @@ class ForegroundNode(PackageNode):
 
     def _report(self) -> list[Status]:
         (topic,) = self._inputs.topics
-        state, (level, message) = self._sensor.state, SENSOR_STATES[self._sensor.state]
+        state, fault = self._sensor.state, self._sensor.fault
+        if fault and state == "ok" and not self._sensor.subtracted:
+            state = "blind"  # With no background, it has no foreground to send.
+        level, message = state_status(state, fault)
         if trouble := self._inputs.trouble(topic):
             state, level, message = "silent", ERROR, f"silent: {trouble}"
         elif self._refusal:
             level, message = ERROR, f"refused: {self._refusal}"
+        elif (failure := self._faults.verdict) and failure[0] > level:
+            level, message = failure
         values = {"state": state, **self._counts, "failed_frames": self._faults.failures}
         return [Status(topic, level, message, values)]
