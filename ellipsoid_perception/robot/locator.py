@@ -55,6 +55,10 @@ class LinkLocator:
     def namespace(self) -> str:
         return self._transforms.namespace
 
+    @property
+    def fault(self) -> str | None:
+        return self._transforms.fault
+
     def for_topic(self, topic: str) -> "LinkLocator":
         return LinkLocator(self._cell, self._transforms.for_topic(topic))
 
