@@ -37,7 +37,7 @@ _THEIRS = 0.6  # m from the true pelvis
 
 def exits(effort: Effort) -> list[Row]:
     faults = []
-    for name, _, moments in _runs(effort, 1, list(EXITS), total := 16 if effort.quick else 200):
+    for name, _, moments in runs(effort, 1, list(EXITS), total := 16 if effort.quick else 200):
         gone = max(moment.time for moment in moments if moment.in_view)
         late = [m.time for m in moments if m.time > gone + 2 and m.frame.people]
         if late or _events(moments):
@@ -49,7 +49,7 @@ def exits(effort: Effort) -> list[Row]:
 
 def covered(effort: Effort) -> list[Row]:
     faults, total = [], 12 if effort.quick else 50
-    for name, story, moments in _runs(effort, 2, list(COVERS), total, _HOUR):
+    for name, story, moments in runs(effort, 2, list(COVERS), total, _HOUR):
         after = [m for m in moments if m.time >= story.marks["covered"]]
         ids = [_ids_of(moment, 1) for moment in after]
         if len({*ids}) != 1 or len(ids[0]) != 1:
@@ -62,7 +62,7 @@ def covered(effort: Effort) -> list[Row]:
 
 def left_behind(effort: Effort) -> list[Row]:
     faults, total = [], 12 if effort.quick else 50
-    for name, story, moments in _runs(effort, 3, list(LEAVINGS), total):
+    for name, story, moments in runs(effort, 3, list(LEAVINGS), total):
         after = [m for m in moments if m.time > story.marks["left"] + 5]
         ghosts = [m.time for m in after if len(m.frame.people) > len(_ids_of(m, 1, 1.5))]
         if ghosts := [time for time in ghosts if not 0 <= time - story.duration < 1]:
@@ -72,7 +72,7 @@ def left_behind(effort: Effort) -> list[Row]:
 
 def nobody(effort: Effort) -> list[Row]:
     people, alarms, total = [], [], 12 if effort.quick else 90
-    for name, _, moments in _runs(effort, 4, list(THINGS), total, np.arange(3, 60, 1.5)):
+    for name, _, moments in runs(effort, 4, list(THINGS), total, np.arange(3, 60, 1.5)):
         people += [name] * any(moment.frame.people for moment in moments)
         alarms += [name] * bool(_events(moments))
     title = "pets, pushed furniture and heaps"
@@ -85,7 +85,7 @@ def nobody(effort: Effort) -> list[Row]:
 def returns(effort: Effort) -> list[Row]:
     """The first id of each visit, against those that the same person had before."""
     effort, fresh, wrong, total = effort.using(id_retention_time=120), [], [], 0
-    for name, story, moments in _runs(effort, 5, ["returns"], 2 if effort.quick else 17, (), 3):
+    for name, story, moments in runs(effort, 5, ["returns"], 2 if effort.quick else 17, (), 3):
         owners, starts = dict[int, int](), list(story.marks.values())
         for start, end in zip(starts, [*starts[1:], np.inf], strict=True):
             visit = [m for m in moments if start <= m.time < end and m.cast.people]
@@ -101,7 +101,7 @@ def returns(effort: Effort) -> list[Row]:
     ]
 
 
-def _runs(
+def runs(
     effort: Effort,
     case: int,
     kinds: Sequence[str],

@@ -25,6 +25,7 @@ _RISEN = 1.0  # s for which someone must be seen off the floor, or their place e
 _CLEAR_OF_FLOOR = 0.42  # m, of an adult's pelvis and neck
 # Of `fall_threshold`. Whoever stoops out of sight soon comes back, so `down` needs less proof.
 _SUSPECTED = 0.1
+_SAME_BODY = 0.3  # m between two pelvises, within which two ids are of one person
 _CRAWLING = 2.0  # m from a hidden place, within which a newcomer who is low has come from there
 
 
@@ -144,8 +145,10 @@ class DownMonitor:
         place = _place(now, scene)
         if id not in self._incidents:
             self._adopt(id, place, people, sighting, past[-1].time - past[0].time)
-        if on_floor:
-            (self._incidents.get(id) or self._begin(id, place, 1.0, scene)).position = place
+        if on_floor and id in self._incidents:
+            self._incidents[id].position = place
+        elif on_floor and all(math.dist(i.position, place) > _SAME_BODY for i in self.incidents):
+            self._begin(id, place, 1.0, scene)
 
     def _adopt(
         self,
@@ -155,9 +158,7 @@ class DownMonitor:
         sighting: Sighting,
         known_for: float,
     ) -> None:
-        """Hand on an incident to whoever appears at its place, or lies there. A passer-by does
-        neither.
-        """
+        """Hand on an incident to whoever appears at its place or lies there: no passer-by."""
         assert sighting.features is not None
         lying, reach = sighting.low and sighting.features.on_floor, 0.0
         if known_for < _RISEN or lying:

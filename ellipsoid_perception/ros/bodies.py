@@ -18,10 +18,6 @@ try:
 except ImportError:
     Detection3DArray = None
 
-# Standard deviation (m) of the centre of a body without joints, along any axis. It is that of
-# `head_body` in the simulated scenes walk, rest and fall, with one camera and with two.
-_CENTRE_DEVIATION = 0.12
-_VELOCITY_DEVIATION = 0.2  # m/s across the way: the sway of a walk, and the lag in a curve
 _UNKNOWN_ANGLE_VARIANCE = math.pi**2 / 3  # of an angle that is uniform over the circle
 _LEAST_VARIANCE = 1e-6  # rad²; keeps the matrix invertible
 
@@ -68,12 +64,13 @@ def pose_covariance(person: Person, up: Floats) -> Floats:
     The pose is upright by definition, so it can err only about `up` (3,). Someone who does not
     walk may face any way.
     """
-    trunk = [person.joint_errors.get(name, _CENTRE_DEVIATION) for name in ("neck", "pelvis")]
     heading = _UNKNOWN_ANGLE_VARIANCE
     if (forward := walking_direction(person.velocity, up)) is not None:
-        heading = math.atan2(_VELOCITY_DEVIATION, person.velocity @ forward) ** 2
+        across = np.cross(up, forward)
+        deviation = math.sqrt(across @ person.covariance[3:, 3:] @ across)
+        heading = math.atan2(deviation, person.velocity @ forward) ** 2
     covariance = np.zeros((6, 6))
-    covariance[:3, :3] = np.mean(np.square(trunk)) * np.eye(3)
+    covariance[:3, :3] = person.covariance[:3, :3]
     covariance[3:, 3:] = heading * np.outer(up, up) + _LEAST_VARIANCE * np.eye(3)
     return covariance
 

@@ -11,10 +11,11 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.files import printable
+from ellipsoid_perception.core.geometry import level_axes
 from ellipsoid_perception.pictures.colours import colour_of
 from ellipsoid_perception.pictures.skeleton import bones_of
 from ellipsoid_perception.results import Frame, Person
-from ellipsoid_perception.ros.messages import point, quaternion, vector
+from ellipsoid_perception.ros.messages import PREDICTION_TIMES, point, quaternion, vector
 
 _IDS_PER_PERSON = 16  # more than the parts of any body model
 # Outlasts two periods of the slowest camera, and clears the view when the tracker is blind or gone.
@@ -22,6 +23,8 @@ _LIFETIME = Duration(sec=3)
 _MIN_SCALE = 1e-3  # m; RViz rejects a scale of zero
 _TEXT_HEIGHT, _LINE_WIDTH, _BONE_WIDTH = 0.14, 0.03, 0.02
 _LABEL_LIFT = 0.35  # m above the highest part's centre
+_ANGLES = np.linspace(0, 2 * np.pi, 25)
+_REGION = 2.45 * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])  # 95 % of a normal in a plane
 _WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 _FREE = ColorRGBA(r=0.3, g=0.8, b=0.4, a=1.0)
 _OCCUPIED = ColorRGBA(r=1.0, g=0.35, b=0.2, a=1.0)
@@ -48,7 +51,9 @@ class MarkerScene:
 
 def _person(header: Header, person: Person, up: Floats) -> Iterator[Marker]:
     red, green, blue = colour_of(person.id)
-    color = ColorRGBA(r=red, g=green, b=blue, a=0.6)
+    visible = person.visibility == "visible"
+    color = ColorRGBA(r=red, g=green, b=blue, a=0.6 if visible else 0.25)
+    yield from _prediction(header, person, up, color)
     for index, part in enumerate(person.segments):
         yield _marker(
             header,
@@ -71,7 +76,26 @@ def _person(header: Header, person: Person, up: Floats) -> Iterator[Marker]:
         )
     rise = max((part.center - person.position) @ up for part in person.segments)
     above = person.position + (rise + _LABEL_LIFT) * up
-    yield _text(header, "labels", person.id, above, f"#{person.id}\n{person.posture}", _WHITE)
+    label = f"#{person.id}\n{person.posture}" + ("" if visible else f"\n{person.visibility}")
+    yield _text(header, "labels", person.id, above, label, _WHITE)
+
+
+def _prediction(header: Header, person: Person, up: Floats, color: ColorRGBA) -> Iterator[Marker]:
+    """The way to where they are expected, and about it the level outline of the 95 % region."""
+    ahead = person.predict(PREDICTION_TIMES[-1])
+    level = level_axes(np.eye(3)[np.argmin(np.abs(up))], up)[:2]
+    variances, axes = np.linalg.eigh(level @ ahead.covariance[:3, :3] @ level.T)
+    outline = ahead.position + _REGION * np.sqrt(variances.clip(0)) @ axes.T @ level
+    for namespace, places in (("ways", (person.position, ahead.position)), ("regions", outline)):
+        yield _marker(
+            header,
+            namespace,
+            person.id,
+            type=Marker.LINE_STRIP,
+            points=[point(place) for place in places],
+            scale=vector(np.full(3, _BONE_WIDTH)),
+            color=color,
+        )
 
 
 def _zone(header: Header, index: int, name: str, corners: Floats, occupied: bool) -> list[Marker]:

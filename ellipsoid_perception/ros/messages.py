@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from ellipsoid_perception.core.anatomy import JOINTS, SEGMENTS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import quaternion_from_rotation
-from ellipsoid_perception.results import PARTS, POSTURES, Person
+from ellipsoid_perception.results import PARTS, POSTURES, VISIBILITIES, Person
 from ellipsoid_perception.ros.separation import Separation
 
 _XYZ = [(name, "<f4") for name in "xyz"]
@@ -29,6 +29,14 @@ _SEPARATION = np.dtype(
     + [(name, "<f4") for name in ("distance", "speed")]
     + [(name, "<u4") for name in ("id", "part", "segment")]
 )
+_UPPER = np.triu_indices(3)
+_PREDICTION = np.dtype(
+    _XYZ
+    + [(name, "<f4") for name in ("time", "vx", "vy", "vz")]
+    + [(f"c{'xyz'[row]}{'xyz'[column]}", "<f4") for row, column in zip(*_UPPER, strict=True)]
+    + [(name, "<u4") for name in ("id", "visibility")]
+)
+PREDICTION_TIMES = np.linspace(0.0, 1.0, 5).tolist()  # s ahead
 _NO_CODE = 2**32 - 1  # for a part or a segment that has no name
 _DATATYPES = {"f": PointField.FLOAT32, "u": PointField.UINT32}
 
@@ -99,6 +107,23 @@ def joint_cloud(header: Header, people: Sequence[Person]) -> PointCloud2:
         for code, name in enumerate(JOINTS)
     ]
     return _cloud(header, np.array(rows, _JOINT), is_dense=True)
+
+
+def prediction_cloud(header: Header, ways: Sequence[Sequence[Person]]) -> PointCloud2:
+    """Each person at each of `PREDICTION_TIMES`, with their position's covariance, as one point."""
+    rows = [
+        (
+            *p.position,
+            time,
+            *p.velocity,
+            *p.covariance[_UPPER],
+            p.id,
+            VISIBILITIES.index(p.visibility),
+        )
+        for way in ways
+        for time, p in zip(PREDICTION_TIMES, way, strict=True)
+    ]
+    return _cloud(header, np.array(rows, _PREDICTION), is_dense=True)
 
 
 def separation_cloud(header: Header, separations: Sequence[Separation]) -> PointCloud2:

@@ -21,15 +21,24 @@ _AROUND_A_POINT = 12
 def obstacle_points(person: Person, margin: float, horizon: float) -> Floats:
     """Points (N, 3) `margin` (m) outside each segment, now and for the next `horizon` (s).
 
-    Whatever was seen of the person outside their segments is surrounded too.
+    Whatever was seen of the person outside their segments is surrounded too. The way ahead is that
+    of their present velocity, in case they keep it, and widens by the prediction's deviation.
     """
     shell = np.concatenate(
         [_shell(part, margin) for part in person.segments] + [_loose(person, margin)]
     )
+    if not horizon:
+        return shell
+    ahead, up = person.predict(horizon), np.array(person.dynamics.up)
     travel = person.velocity * horizon
-    copies = min(math.ceil(np.linalg.norm(travel) / _SWEEP_STEP), _MAX_COPIES)
-    shifts = np.linspace(0.0, 1.0, copies + 1)[:, None] * travel
-    return (shifts[:, None] + shell).reshape(-1, 3)
+    growth = ahead.covariance[:3, :3] - person.covariance[:3, :3]
+    spread = math.sqrt(max(np.trace(growth) - up @ growth @ up, 0.0) / 2)
+    outward = shell - person.position
+    outward -= np.outer(outward @ up, up)
+    outward *= spread / (np.linalg.norm(outward, axis=1, keepdims=True) + 1e-9)
+    reach = np.linalg.norm(travel) + spread
+    shares = np.linspace(0.0, 1.0, min(math.ceil(reach / _SWEEP_STEP), _MAX_COPIES) + 1)
+    return (shell + shares[:, None, None] * (travel + outward)).reshape(-1, 3)
 
 
 def _loose(person: Person, margin: float) -> Floats:

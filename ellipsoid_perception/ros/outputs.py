@@ -85,6 +85,7 @@ class Outputs:
             (_EVENTS, String, _EVENTS_QOS, self._events),
             ("~/ellipsoids", PointCloud2, _DEPTH, self._ellipsoids),
             ("~/joints", PointCloud2, _DEPTH, self._joints),
+            ("~/predictions", PointCloud2, _DEPTH, self._predictions),
             ("~/people", String, _DEPTH, self._people),
             ("~/obstacles", PointCloud2, _DEPTH, self._obstacles),
             ("~/collision_objects", CollisionObject, _OBJECTS_DEPTH, self._collision_objects),
@@ -165,6 +166,11 @@ class Outputs:
 
     def _joints(self, shared: _Shared) -> Iterator[PointCloud2]:
         yield messages.joint_cloud(shared.header, shared.frame.people)
+
+    def _predictions(self, shared: _Shared) -> Iterator[PointCloud2]:
+        times = messages.PREDICTION_TIMES
+        ways = [[person.predict(time) for time in times] for person in shared.frame.people]
+        yield messages.prediction_cloud(shared.header, ways)
 
     def _people(self, shared: _Shared) -> Iterator[String]:
         yield String(data=json.dumps(shared.frame.to_dict()))

@@ -12,7 +12,7 @@ from ellipsoid_perception.tracking.classification import Status
 from ellipsoid_perception.tracking.motion import FRESH_POSE
 from ellipsoid_perception.tracking.schedule import Readings
 from ellipsoid_perception.tracking.sides import aligned
-from ellipsoid_perception.tracking.track import Track, pooled_score
+from ellipsoid_perception.tracking.track import CLEAR_SCORE, Track, pooled_score
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def find_candidates(tracks: Sequence[Track], found: Readings, voxels: Voxels) ->
             gate = BodyGate(best.joints, readings, best.score > 0)
             candidates.append(Candidate(None, gate, pooled_score(readings), readings))
     if doubted:
-        people = [each.gate.joints for each in candidates if each.gate.confirmed]
+        people = [each.gate.joints for each in candidates if _is_person(each)]
         spare = voxels.points[find_unexplained(voxels, people)]
         for track, (candidate, score) in doubted.items():
             if (joints := track.under_cover(spare, voxels.size)) is not None:
@@ -61,6 +61,11 @@ def find_candidates(tracks: Sequence[Track], found: Readings, voxels: Voxels) ->
             elif candidate:
                 candidates.append(candidate)
     return candidates
+
+
+def _is_person(candidate: Candidate) -> bool:
+    track = candidate.track
+    return bool(track and track.status) or (candidate.score or 0.0) > CLEAR_SCORE
 
 
 def _uncovered(track: Track, readings: list[Reading], score: float | None) -> Candidate | None:

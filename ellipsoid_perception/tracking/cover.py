@@ -6,8 +6,9 @@ from ellipsoid_perception.core.anatomy import NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.tracking.height import HEAD_RADIUS
 
-_HEAD_AREA, _HEAD_WIDTH = 0.008, 0.36  # the least m² of a crown, and the most m across
-_NEIGHBOURHOOD = 0.5  # m about a crown, in which nothing else is as high
+_HEAD_AREA, _HAT_RADIUS = 0.008, 0.17  # the least m² of a crown, and the most m about its middle
+_STRAYS = 0.2  # share of its points, which fly at its edges
+_NEIGHBOURHOOD = 0.6  # m about a crown, in which nothing else is as high
 _SAME_HEIGHT = 0.17  # m
 _TURNING_OVER = 0.45  # m that a trunk moves under a cover
 _TRUNK_AREA = 0.03  # m²
@@ -27,9 +28,10 @@ def find_head(points: Floats, size: float, crown: Floats, reach: float) -> Float
     near = high[np.hypot(*(high - high[gaps.argmin()])[:, :2].T) < _NEIGHBOURHOOD]
     top = near[:, 2].max()
     cap = near[near[:, 2] > top - 1.2 * HEAD_RADIUS]
-    narrow = np.hypot(*np.ptp(cap[:, :2], axis=0)) < _HEAD_WIDTH
+    middle = np.median(cap, axis=0).astype(np.float64)
+    narrow = np.mean(np.hypot(*(cap - middle)[:, :2].T) > _HAT_RADIUS) < _STRAYS
     fits = narrow and abs(top - crown[2]) < _SAME_HEIGHT and len(cap) * size**2 >= _HEAD_AREA
-    return cap.mean(axis=0, dtype=np.float64) if fits else None
+    return middle if fits else None
 
 
 def is_under_cover(points: Floats, size: float, joints: Floats, area: float) -> bool:

@@ -13,9 +13,11 @@ from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.height import SEEN_THROUGH, Height
 
 COAST_TIME = 0.5  # s for which anyone who is missed is still reported
+_OVERLOOKED = 1.0  # s for someone who stood still, and so did not walk out of sight
 SANK_OUT_OF_SIGHT = 60.0  # s for someone who went down behind something, and may creep away there
 _TRAIL_TIME = 1.0  # s by which the trail lags
 _STILL, _TRAVELLING = 0.2, 0.35  # m from the trail
+_STIRRED = 0.08  # m
 _BODY_RADIUS = 0.35  # m
 _LYING_HEIGHT = 0.2  # m
 
@@ -30,15 +32,20 @@ class Visibility(str, Enum):
 class Existence:
     """`seen` is when anything of them last showed, and they were `travelling` then or not.
 
-    `missed` is the time of the first frame since then, or else of that one.
+    `missed` is the time of the first frame since then, or else of that one. `stirred` is when
+    the foreground at their place last changed.
     """
 
     def __init__(self, position: Floats, time: float) -> None:
         self.visibility, self.seen, self.missed = Visibility.VISIBLE, time, time
         self.travelling = self._still = False
-        self._trail = position
+        self._trail = self._centroid = position
+        self.stirred = time
 
-    def see(self, visibility: Visibility, position: Floats, time: float) -> None:
+    def see(self, visibility: Visibility, position: Floats, centroid: Floats, time: float) -> None:
+        """Take their filtered `position`, and the `centroid` of the points at their place."""
+        if math.dist(centroid, self._centroid) > _STIRRED:
+            self._centroid, self.stirred = centroid, time
         self._trail = position + math.exp((self.seen - time) / _TRAIL_TIME) * (
             self._trail - position
         )
@@ -50,7 +57,9 @@ class Existence:
     def miss(self, patience: float, time: float) -> None:
         """Take a frame without them, who may stay hidden for `patience` seconds."""
         self.missed = self.missed if self.visibility is Visibility.HIDDEN else time
-        self.visibility = Visibility.HIDDEN if time - self.seen < patience else Visibility.GONE
+        # One frame proves no more at a low rate, so only coasting counts from when they were seen.
+        since = self.seen if patience <= COAST_TIME else self.missed
+        self.visibility = Visibility.HIDDEN if time - since < patience else Visibility.GONE
 
     def patience(
         self, joints: Floats, height: Height, others: Sequence[Floats], voxels: Voxels
@@ -63,7 +72,7 @@ class Existence:
             return COAST_TIME
         if height.upright:
             behind_someone = any(_blocks(np.array(others), o, trunk[0]) for o in voxels.origins)
-            return math.inf if behind_someone else COAST_TIME
+            return math.inf if behind_someone else _OVERLOOKED if self._still else COAST_TIME
         return math.inf if self._still and not descended else SANK_OUT_OF_SIGHT
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ellipsoid_perception.core.anatomy import PELVIS
 from ellipsoid_perception.tracking.existence import SANK_OUT_OF_SIGHT, Visibility
-from ellipsoid_perception.tracking.track import Track
+from ellipsoid_perception.tracking.track import CLEAR_SCORE, Track
 
 EMERGING = 0.9  # m from where someone rests unseen, within which whoever appears is them
 _COURSE_TIME = 5.0  # s for which the course of someone who walked out of sight is any guide
@@ -13,6 +13,7 @@ _SAME_PLACE, _SAME_STATURE = 0.6, 0.2  # m
 _WALKING, _FARTHEST = 1.8, 3.0  # m/s and m
 _ALIKE, _CLEARLY_BEST = 0.0, 3.0  # log-odds, over a stranger and over anyone else who is missed
 _ENOUGH_LOOKS, _LONGEST_WAIT = 4.0, 1.5  # to know a newcomer by; s for which their id waits
+_PARTING_TIME = 3.0  # s within which a split is decided
 _MOST_WAITING = 256
 
 
@@ -37,8 +38,8 @@ class Identities:
 
         It is left without one for a moment, if its sizes are needed and not yet known.
         """
-        unrecognised = [track for track in tracks if track.id and _has_lost_hold(track)]
-        former = _by_place(new, [*self.waiting, *unrecognised])
+        lost = [t for t in tracks if t.id and (t.visibility is Visibility.HIDDEN or not t.status)]
+        former = _by_place(new, [*self.waiting, *lost]) or parted_from(new, tracks)
         away = [t for t in self.waiting if t.physique.looks and not _is_traceable(t, new.time)]
         if former is None and away:
             if new.physique.looks < _ENOUGH_LOOKS and new.time - new.born < _LONGEST_WAIT:
@@ -47,17 +48,28 @@ class Identities:
         if former is None:
             new.id, self.next_id = self.next_id, self.next_id + 1
             return None
-        new.id = former.id
-        if former.physique.looks > new.physique.looks:
-            new.physique = former.physique
-        if former in unrecognised:
+        new.succeed(former)
+        if former not in self.waiting:
             return former
         self.waiting.remove(former)
         return None
 
 
-def _has_lost_hold(track: Track) -> bool:
-    return track.visibility is not Visibility.VISIBLE or not (track.recognised and track.status)
+def parted_from(new: Track, tracks: Sequence[Track]) -> Track | None:
+    """The track that has stayed on a coat or a duvet, out of which `new` has just come.
+
+    Its place stirred, and the network now finds no person there, but does in `new`.
+    """
+    if new.inherited or new.time - new.born > _PARTING_TIME:
+        return None
+    gaps = {
+        track: math.dist(track.body.joints[PELVIS, :2], new.birthplace[:2])
+        for track in tracks
+        if track.id
+        and track.born < new.born < track.existence.stirred + _PARTING_TIME
+        and track.recognition < min(CLEAR_SCORE, new.recognition - CLEAR_SCORE)
+    }
+    return min((t for t in gaps if gaps[t] < EMERGING), key=gaps.__getitem__, default=None)
 
 
 def _rested(track: Track) -> bool:
@@ -73,10 +85,12 @@ def _by_place(new: Track, missed: Sequence[Track]) -> Track | None:
     gaps = {}
     for track in missed:
         gap = math.dist(track.expected[PELVIS, :2], new.birthplace[:2])
-        if _rested(track) or track.visibility is Visibility.COVERED:
+        if _rested(track):
             near = gap < EMERGING
         else:
-            reach = min(_SAME_PLACE + _WALKING * (new.born - track.existence.seen), _FARTHEST)
+            reach = min(
+                _SAME_PLACE + _WALKING * (max(new.born - track.existence.seen, 0)), _FARTHEST
+            )
             alike = abs(track.body.stature - new.body.stature) < _SAME_STATURE
             stayed = track.visibility is not Visibility.GONE or _is_traceable(track, new.time)
             near = stayed and (gap < _SAME_PLACE or (alike and gap < reach))

@@ -26,7 +26,7 @@ from ellipsoid_perception.tracking.things import Provenance
 
 COVERED_ERROR = 0.12  # m by which someone may have moved under their cover
 _RECOGNITION_TIME, _SUREST_SCORE = 0.25, 7.0
-_CLEAR_SCORE = 2.0  # from which the network's pose is taken for that of someone under a cover
+CLEAR_SCORE = 2.0  # from which the network is trusted over what was known of a covered person
 _LONGEST_GAP = 60.0
 _GATE, _GATE_SPREADS, _WIDEST_GATE = 0.35, 4.0, 3.0  # m, standard deviations, m
 _RESTING_GATE = 0.7  # m; whoever rests out of sight does not turn up across the room
@@ -36,7 +36,7 @@ class Track:
     """Three pieces of state: `existence`, `classification`, and `motion` with the `body`.
 
     `id` is 0 until the track is first confirmed. After `predict`, the joints are `expected` there.
-    `recognised` says that the network's last few scores were those of a person. `read` has the time
+    `recognition` is the mean of the network's last few scores, covered or not. `read` has the time
     of the last reading by each sensor. `surprise` is how far the last fit, at the time `fitted`,
     put the joints from where they were expected.
     """
@@ -50,7 +50,7 @@ class Track:
         time: float,
         config: Config,
     ) -> None:
-        self.id, self.born = 0, time
+        self.id, self.born, self.inherited = 0, time, False
         self.body = fit_cold(seen.sample, seen.votes, _around(voxels), config.max_iterations)
         self.motion = MotionFilter(*_centre(self.body))
         self.existence = Existence(self.motion.position, time)
@@ -62,7 +62,7 @@ class Track:
         self.read: dict[str, float] = {}
         self._swing, self._sides = Swing(), Sides()
         self.time = self.fitted = self._scored = time
-        self._recognition = score = pooled_score(readings)
+        self.recognition = score = pooled_score(readings)
         self._known, self.observation = (self.body, seen), seen
         self._conclude(seen, readings, score, _LONGEST_GAP, voxels, config)
 
@@ -76,7 +76,7 @@ class Track:
 
     @property
     def recognised(self) -> bool:
-        return self._recognition > (_CLEAR_SCORE if self.visibility is Visibility.COVERED else 0)
+        return self.recognition > (CLEAR_SCORE if self.visibility is Visibility.COVERED else 0)
 
     @property
     def unseen(self) -> float:
@@ -108,7 +108,7 @@ class Track:
         """Take the network's `score` of their place in this frame."""
         gain = -math.expm1((self._scored - self.time) / _RECOGNITION_TIME)
         score = min(max(score, -_SUREST_SCORE), _SUREST_SCORE)
-        self._recognition += gain * (score - self._recognition)
+        self.recognition += gain * (score - self.recognition)
 
     def under_cover(self, points: Floats, size: float) -> Floats | None:
         """Their joints as last recognised, moved to where the voxels `points` (N, 3) cover them."""
@@ -155,6 +155,11 @@ class Track:
             patience = self.existence.patience(self.body.joints, self.height, others, voxels)
         self.existence.miss(patience, self.time)
 
+    def succeed(self, former: "Track") -> None:
+        """Take the id of a `former` track of the same person, and what it knew of their sizes."""
+        self.id, self.inherited = former.id, True
+        self.physique = max(self.physique, former.physique, key=lambda physique: physique.looks)
+
     def rebase(self, new_from_old: Floats) -> None:
         """Go on in another level frame."""
         joints = transform_points(new_from_old, self.body.joints)
@@ -184,7 +189,7 @@ class Track:
         if score is not None:
             self.classification.update(score, self.body, seen, min(since_scored, _LONGEST_GAP))
             self._scored = self.time
-            if score >= min(_CLEAR_SCORE, self.classification.usual_score):
+            if score >= min(CLEAR_SCORE, self.classification.usual_score):
                 self._known = self.body, seen
                 self.physique.update(self.body, seen, voxels, since_scored)
         self.model.fit(seen.sample, self.body, config)
@@ -192,7 +197,7 @@ class Track:
 
     def _see(self, seen: Observation, visibility: Visibility) -> None:
         self.observation, self._seen_at = seen, self.motion.position
-        self.existence.see(visibility, self.motion.position, self.time)
+        self.existence.see(visibility, self.motion.position, seen.centroid, self.time)
 
 
 def pooled_score(readings: Sequence[Reading]) -> float:

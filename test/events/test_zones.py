@@ -41,6 +41,17 @@ def test_a_stamp_that_goes_back_empties_the_zone():
     assert follow([(1, 1), None], period=-5.0) == (["enter", "leave"], ())
 
 
+def test_a_leave_says_whether_they_walked_out_or_were_lost():
+    def reason(last, walked_out=()):
+        monitor = ZoneMonitor([SQUARE])
+        monitor.update([SimpleNamespace(id=7, position=np.ones(3))], 0)
+        events = monitor.update(last, 1, walked_out)[1] + monitor.update(last, 10**10)[1]
+        return [event.to_dict()["reason"] for event in events]
+
+    assert reason([SimpleNamespace(id=7, position=np.full(3, 3.0))]) == ["walked_out"]
+    assert (reason([], [7]), reason([])) == (["walked_out"], ["lost"])
+
+
 def test_the_notch_of_a_concave_zone_is_outside():
     ell = "bed: 0 0, 2 0, 2 1, 1 1, 1 2, 0 2, 0 0"
     assert follow([(1.6, 1.6)], ell) == ([], ())

@@ -43,10 +43,10 @@ def test_a_detections_box_just_holds_the_person():
     np.testing.assert_allclose(covariance, pose_covariance(WALKER, pose[:3, 2]))
 
 
-def test_the_covariance_follows_the_trunks_error_and_knows_no_heading_of_who_stands():
+def test_the_covariance_is_the_motion_filters_and_knows_no_heading_of_who_stands():
     up = np.array([0.0, -1.0, 0.0])
     standing, walking = pose_covariance(jointed(), up), pose_covariance(person(1, (1, 0, 0)), up)
-    np.testing.assert_allclose(standing.diagonal()[:3], 0.03**2)
+    np.testing.assert_allclose(standing[:3, :3], jointed().covariance[:3, :3])
     np.testing.assert_allclose(standing.diagonal()[3:], [0, np.pi**2 / 3, 0], atol=1e-5)
     assert walking[4, 4] < np.radians(15) ** 2
     assert (np.linalg.eigvalsh([standing, walking]) > 0).all()

@@ -19,7 +19,7 @@ def test_only_the_markers_of_who_left_are_deleted_and_only_once():
     both = keys(scene.update(HEADER, frame(person(1), person(2)), {}).markers, Marker.ADD)
     markers = scene.update(HEADER, frame(person(2)), {}).markers
     kept, deleted = keys(markers, Marker.ADD), keys(markers, Marker.DELETE)
-    assert len(set(both)) == len(both) == 6
+    assert len(set(both)) == len(both) == 10
     assert (len(kept), sorted(kept + deleted)) == (3, sorted(both))
     assert all(marker.header == HEADER for marker in markers)
     assert not keys(scene.update(HEADER, frame(person(2)), {}).markers, Marker.DELETE)

@@ -44,3 +44,13 @@ def test_points_carry_the_id_of_their_person():
     table = rows(messages.labelled_cloud(HEADER, people, [each.points for each in people]))
     assert len(table) == 18
     np.testing.assert_array_equal(table["id"], table["x"])
+
+
+def test_the_table_of_predictions_has_each_persons_way_with_its_covariance():
+    walker = person(2, velocity=(1.0, 0.0, 0.0))
+    way = [walker.predict(time) for time in messages.PREDICTION_TIMES]
+    table = rows(messages.prediction_cloud(HEADER, [way]))
+    assert (set(table["id"]), set(table["visibility"])) == ({2}, {0})
+    assert table["time"].tolist() == [0, 0.25, 0.5, 0.75, 1]
+    np.testing.assert_allclose(table["x"], [each.position[0] for each in way], rtol=1e-6)
+    np.testing.assert_allclose(table["czz"], [each.covariance[2, 2] for each in way], rtol=1e-6)

@@ -24,10 +24,12 @@ def test_no_gap_is_wider_than_two_costmap_cells():
     assert KDTree(points).query(surface)[0].max() < 0.05
 
 
-def test_the_horizon_covers_the_way_ahead_and_nothing_behind():
+def test_the_horizon_covers_the_way_ahead_and_widens_by_the_deviation_of_the_prediction():
     now, ahead = obstacle_points(BODY, 0.1, 0.0), obstacle_points(BODY, 0.1, 1.5)
-    np.testing.assert_allclose(ahead.min(axis=0), now.min(axis=0))
-    np.testing.assert_allclose(ahead.max(axis=0), now.max(axis=0) + 1.5 * BODY.velocity)
+    spread = np.sqrt((BODY.predict(1.5).covariance - BODY.covariance)[0, 0])
+    farthest = now.max(axis=0) + 1.5 * BODY.velocity + (spread, spread, 0)
+    np.testing.assert_allclose(ahead.max(axis=0), farthest, atol=0.03)
+    assert ahead[:, [0, 2]].min(axis=0) == pytest.approx(now[:, [0, 2]].min(axis=0))
     assert np.diff(np.sort(ahead[:, 0])).max() < 0.05
 
 

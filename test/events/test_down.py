@@ -1,10 +1,12 @@
+import json
+
 import numpy as np
 import pytest
 
 from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.events import alarms
-from ellipsoid_perception.events.alarms import AlarmMonitor
-from ellipsoid_perception.events.stance import Stance
+from ellipsoid_perception.events import down
+from ellipsoid_perception.events.down import DownMonitor, Scene, Sighting
+from ellipsoid_perception.events.pose_features import PoseFeatures
 from test.studio import Studio, mannequin
 
 # The heights of the top, the middle, the neck and the pelvis, and of what is under the pelvis.
@@ -15,16 +17,18 @@ POSTURES = {STANDING: 1, CROUCHING: 2, SEATED: 2, ON_THE_FLOOR: 2, LYING: 3, IN_
 FALL = [(0, STANDING), (4.2, STANDING), (4.9, LYING)]
 
 
-def events(course, rate=10, end=12, id_at=lambda time: 1, **settings):
-    """The type and time of each event of someone who moves through the stances of a `course`."""
-    monitor, config, (times, keys) = AlarmMonitor(), Config(**settings), zip(*course, strict=True)
+def events(course, rate=10, end=12, id_at=lambda time: 1, seen_going_down=True, **settings):
+    """The type and time of each event of someone who moves through the poses of a `course`."""
+    monitor, config, (times, keys) = DownMonitor(), Config(**settings), zip(*course, strict=True)
     raised = []
     for time in np.arange(0, end, 1 / rate):
         *heights, seat = (np.interp(time, times, channel) for channel in np.transpose(keys))
         posture = POSTURES[keys[np.abs(np.subtract(times, time)).argmin()]]
-        stance = Stance(time, 0, 0, *heights, 1.03, 0.6, seat, 0.6, posture)
-        seen = {id_at(time): stance} if id_at(time) else {}
-        raised += [(event.type, time) for event in monitor.update(seen, time, config)]
+        pose = PoseFeatures(time, 0, 0, *heights, 1.03, 0.6, seat, 0.6, posture)
+        seen = {1: Sighting(None, descending=seen_going_down)}
+        if id_at(time):
+            seen[id_at(time)] = Sighting(pose, low=heights[0] < 1.5)
+        raised += [(event.type, time) for event in monitor.update(seen, (), Scene(time), config)]
     return raised
 
 
@@ -87,11 +91,11 @@ def test_down_needs_less_proof_than_a_fall_for_someone_who_goes_out_of_sight(mon
     def hidden(time):
         return int(time < 4.5)
 
-    monkeypatch.setattr(alarms, "fall_probability", lambda features: 0.2)
+    monkeypatch.setattr(down, "fall_probability", lambda features: 0.2)
     assert types(FALL, end=40, id_at=hidden) == ["down"]
     up_again = [*FALL, (8, LYING), (9, STANDING)]
     assert types(up_again, end=40, id_at=lambda time: hidden(time) or int(time > 9)) == []
-    monkeypatch.setattr(alarms, "fall_probability", lambda features: 0.02)
+    monkeypatch.setattr(down, "fall_probability", lambda features: 0.02)
     assert types(FALL, end=40, id_at=hidden) == []
 
 
@@ -107,10 +111,60 @@ def test_a_fallen_person_keeps_their_id_and_stays_tracked():
     assert frames[-1].people[0].posture == "lying"
 
 
+def test_someone_last_seen_upright_has_not_fallen(monkeypatch):
+    monkeypatch.setattr(down, "fall_probability", lambda features: 1.0)
+    assert types(FALL, end=40, id_at=lambda time: int(time < 4.5), seen_going_down=False) == []
+
+
+def sighting(time, heights=LYING, x=0.0):
+    pose = PoseFeatures(time, x, 0, *heights[:4], 1.03, 0.6, heights[4], 0.6, POSTURES[heights])
+    return Sighting(pose, low=heights != STANDING)
+
+
+def downs(
+    people_at, refuted_at=lambda time: (), empty_at=lambda time: False, monitor=None, start=0
+):
+    """The times of `down`, with a frame each second."""
+    monitor, raised = monitor or DownMonitor(), []
+    for time in range(start, 70):
+        scene = Scene(time, time * 10**9, is_empty=lambda _, time=time: empty_at(time))
+        raised += [time for _ in monitor.update(people_at(time), refuted_at(time), scene, Config())]
+    return raised
+
+
+def lies_until_hidden(time):
+    return {1: sighting(time)} if time < 5 else {}
+
+
 def test_someone_who_is_taken_for_two_now_and_then_is_down_once():
-    monitor, raised = AlarmMonitor(), []
-    for time in range(70):
-        stance = Stance(time, 0, 0, *LYING[:4], 1.03, 0.6, 0, 0.6, POSTURES[LYING])
-        seen = dict.fromkeys([(1,), (1, 2), (2,)][time // 4 % 3], stance)
-        raised += [(event.type, time) for event in monitor.update(seen, time, Config())]
-    assert raised == [("down", 30)]
+    def people(time):
+        return dict.fromkeys([(1,), (1, 2), (2,)][time // 4 % 3], sighting(time))
+
+    assert downs(people) == [30]
+
+
+def test_a_passer_by_takes_no_incident_away_even_by_stepping_over_it():
+    def people(time):
+        passer = {2: sighting(time, STANDING, 1.2 - 0.3 * (time - 8))} if 8 <= time < 16 else {}
+        return lies_until_hidden(time) | passer
+
+    assert downs(people) == [30]
+
+
+def test_an_incident_ends_when_its_place_is_seen_empty_or_it_was_nobody():
+    assert downs(lies_until_hidden, empty_at=lambda time: time > 20) == []
+    assert downs(lies_until_hidden, empty_at=lambda time: time == 20) == [30]
+    assert downs(lies_until_hidden, refuted_at=lambda time: [1] * (time == 5)) == []
+
+
+def test_a_timer_goes_on_from_its_stored_state_under_a_new_id():
+    first, second = DownMonitor(), DownMonitor()
+    first.update({1: sighting(0)}, (), Scene(0), Config())
+    second.restore(json.loads(json.dumps(first.state())))
+    assert downs(lambda time: {7: sighting(time)}, monitor=second, start=10) == [30]
+    assert [(incident.key, incident.id) for incident in second.incidents] == [(1, 7)]
+
+
+def test_someone_who_lies_half_out_of_view_is_on_the_floor_whatever_their_joints_say():
+    guessed = PoseFeatures(0, 0, 0, 0.6, 0.15, 0.45, 0.4, 1.0, 0.3, 0.35, 0.6, POSTURES[LYING])
+    assert guessed.on_floor

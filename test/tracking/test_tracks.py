@@ -1,4 +1,4 @@
-"""Who is there, and under which id."""
+"""Who is there, and under which id, through the whole tracker."""
 
 import numpy as np
 import pytest
