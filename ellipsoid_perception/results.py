@@ -307,8 +307,8 @@ class Frame(_Result):
 class TrackerStatus:
     """Each sensor's state, and in words what became of the `calibration`'s refinement.
 
-    A state is "learning", "ok", "blind", "bumped", "moving" or "misplaced". `faults` says of each
-    misplaced sensor why its pose cannot be right.
+    A state is "learning", "ok", "blind", "bumped", "moving" or "misplaced". `faults` gives the
+    cause and the remedy for each sensor that has failed a check. One that is "ok" stays in use.
     """
 
     sensors: dict[str, str]

@@ -34,15 +34,15 @@ class SensorHealth:
     """The state of one topic.
 
     `name` is the sensor's key in the tracker's status. `refused` counts messages that could not be
-    decoded, placed or used, and `fault` says why, until one is used again. `misplacement` says why
-    the sensor's pose cannot be right.
+    decoded, placed or used, and `fault` says why, until one is used again. `finding` says which
+    check the sensor has failed, and the remedy.
     """
 
     name: str
     delivery: Delivery
     refused: int
     fault: str | None
-    misplacement: str | None = None
+    finding: str | None = None
 
 
 @dataclass
@@ -123,14 +123,14 @@ class Stream:
         """The state of each topic at the arrival time `now_ns`, by default the latest."""
         now_ns = self._now_ns if now_ns is None else now_ns
         names = {topic: self._placer.name(topic, self._calibrated()) for topic in self._faults}
-        misplaced = self._tracker.status().faults
+        findings = self._tracker.status().faults
         return {
             topic: SensorHealth(
                 names[topic],
                 self._synchroniser.delivery(topic, now_ns),
                 faults.count,
                 faults.current,
-                misplaced.get(names[topic]),
+                findings.get(names[topic]),
             )
             for topic, faults in self._faults.items()
         }

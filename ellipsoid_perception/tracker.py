@@ -26,7 +26,7 @@ from ellipsoid_perception.robot.cell import RobotCell
 from ellipsoid_perception.robot.warm_up import warm_up_robot
 from ellipsoid_perception.scene.rig import Rig
 from ellipsoid_perception.scene.room import Voxels
-from ellipsoid_perception.scene.warm_up import warm_up_frames
+from ellipsoid_perception.scene.warm_up import warm_up_frames, warm_up_pairs
 from ellipsoid_perception.sensors.cloud import Foreground
 from ellipsoid_perception.sensors.sdk import StampCheck, named_clouds
 from ellipsoid_perception.tracking.candidates import find_candidates
@@ -184,6 +184,10 @@ class PeopleTracker:
         self._rig.relearn()
         self._supervisor.drop_stored_background()
 
+    def forget_sensor(self, name: str) -> None:
+        """Drop a sensor that has gone for good, with its background. Ids and alarms are kept."""
+        self._rig.forget(name)
+
     def save_background(self, path: str | Path) -> None:
         """Write the background to a versioned file, atomically."""
         self._rig.save(path)
@@ -205,6 +209,7 @@ class PeopleTracker:
             stacked = papers and index % 4 == 3
             stand_in.reconfigure({"body_model": "head_body" if stacked else "six_part"})
             stand_in.update(clouds, stamp_ns).separation([0.0, 0.0, 0.0])
+        warm_up_pairs()
         if self.robot.is_expected:
             warm_up_robot()
         bare = PeopleTracker(config={"background": "none"})

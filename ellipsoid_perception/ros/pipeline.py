@@ -115,8 +115,8 @@ class Pipeline:
             return
         if self.feed:
             self.feed.close()
-        if topics != self._topics:  # What it knows of other cameras would only mislead it.
-            self.tracker = PeopleTracker(self.tracker.calibration, self.tracker.config)
+            for name in self.feed.sensors_outside(topics):
+                self.tracker.forget_sensor(name)
         self._topics = topics
         self.feed = Feed(
             self._node, self.tracker, topics, self._transforms, self._faults, self._publish
