@@ -61,8 +61,8 @@ class BackgroundMemory:
             waiting, sensors = self._waiting, dict(self._waiting.sensors)
             if name not in sensors and waiting.level_from_world is None:
                 continue
-            pose = calibration.pose_of(name) if calibration else None
-            pose = poses.get(name) if pose is None else pose
+            calibrated = calibration.pose_of(name) if calibration else None
+            pose = poses.get(name) if calibrated is None else calibrated
             unmoved = name in self._poses and _is_same_pose(pose, self._poses[name])
             if unmoved:
                 self._rig.restore(replace(waiting, sensors={}))
@@ -115,4 +115,4 @@ def _is_same_pose(one: ArrayLike | None, other: ArrayLike | None) -> bool:
 def _is_alike(limits: Floats | None, before: Floats | None) -> bool:
     if limits is None or before is None:
         return limits is before
-    return limits.shape == before.shape and np.count_nonzero(limits != before) < _CHANGED_BINS
+    return limits.shape == before.shape and int((limits != before).sum()) < _CHANGED_BINS

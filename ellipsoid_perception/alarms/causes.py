@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ellipsoid_perception.alarms.board import Cause
 from ellipsoid_perception.alarms.stillness import StillnessMonitor
-from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config, parse_zones
 from ellipsoid_perception.events.beds import BedMonitor
 from ellipsoid_perception.events.down import Incident
@@ -89,7 +89,7 @@ class Causes:
         limit = self.config.blind_time
         self._unwatched = limit if state["blind_alarm"] else min(float(state["unwatched"]), limit)
 
-    def _zone_at(self, position: Floats) -> str | None:
+    def _zone_at(self, position: ArrayLike) -> str | None:
         """The smallest zone that holds `position`, which says the most."""
         point = np.asarray(position, np.float64)[:2]
         around = [name for name, each in self._zones.items() if not distance_outside(each, point)]

@@ -45,12 +45,17 @@ class Supervisor:
         self._journal = Journal(config.record_folder, size) if config.record_folder else None
         self._file = StateFile(config.state_file) if config.state_file else None
         afresh = self._state()
-        if self._file and not self._file.load(self._restore):
-            self._restore(afresh, b"")
+        if self._file and not self._file.load(self._load):
+            self._restore(afresh)
+            self.drop_stored_background()
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
         return self._board.alarms
+
+    def take_over(self, other: "Supervisor") -> None:
+        """Go on with the alarms, timers, beds and ids of `other`, as after a restart."""
+        self._restore(other._state())
 
     def recall(self, sensors: Iterable[str], poses: Mapping[str, ArrayLike]) -> None:
         """Call it before the rig reads the clouds of `sensors`."""
@@ -135,12 +140,14 @@ class Supervisor:
             "background": self._backgrounds.state(),
         }
 
-    def _restore(self, state: Mapping[str, Any], background: bytes) -> None:
+    def _load(self, state: Mapping[str, Any], background: bytes) -> None:
+        self._restore(state)
+        self._backgrounds.restore(state["background"], background)
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
         self._stamp_ns = None if state["stamp_ns"] is None else int(state["stamp_ns"])
         self._ids.next_id = int(state["next_id"])
         self._board.restore(state["board"])
         self._causes = Causes(self._rig.config)
         self._causes.restore(state["timers"], float(state["time"]))
         self._down.restore(state["incidents"])
-        self._backgrounds = BackgroundMemory(self._rig)
-        self._backgrounds.restore(state["background"], background)

@@ -90,7 +90,10 @@ class BedWatch:
         self._known = {int(id): _Presence(Role.VISITOR, _BESIDE) for id in state["visitors"]}
 
     def _await_the_lost(self, present: Collection[int], period: float) -> None:
-        alone = all(k.distance > _WITHIN_REACH for id, k in self._known.items() if id in present)
+        others = (
+            k for id, k in self._known.items() if id in present and k.role is not Role.BEDDING
+        )
+        alone = all(other.distance > _WITHIN_REACH for other in others)
         for id, known in list(self._known.items()):
             if id in present:
                 continue
