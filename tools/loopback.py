@@ -68,6 +68,12 @@ class Child:
         finally:
             self.process.kill()
 
+    def kill(self) -> None:
+        """End the process as `kill -9` does, which the rig then takes for no failure."""
+        self.process.kill()
+        self.process.wait()
+        self.process.returncode = 0
+
 
 class Rig(ExitStack):
     """Starts nodes, and talks to them through its own `node`. On exit it ends them all."""

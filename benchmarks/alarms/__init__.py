@@ -1,0 +1,1 @@
+"""Beds, restarts, MQTT and summaries, against their targets."""
