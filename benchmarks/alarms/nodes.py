@@ -2,6 +2,7 @@
 
 import json
 import signal
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +19,7 @@ from tools.cameras import Cameras, Lockstep
 from tools.loopback import Rig
 
 _BASE = "ellipsoid_perception/ellipsoid_tracker"
-_RATE, _SLOW_RATE = 10.0, 2.0  # Hz; the second, while someone lies and waits for `down`
+_RATE, _SLOW_RATE = 10.0, 1.0  # Hz; the second, while someone lies and waits for `down`
 _DOWN_TIME = 30.0  # s, the default
 
 
@@ -39,6 +40,7 @@ def kills(effort: Effort) -> list[Row]:
         lost += [name] * (not raised <= set(map(_identity, since[-1]["alarms"])))
         silent += [name] * ([alarm["type"] for alarm in since[-1]["alarms"]].count("down") != 1)
         twice += [name] * bool(_ids(before) & _ids(since))
+        print(f"{name}: {len(lost + silent + twice)} faults so far", file=sys.stderr)
     return [
         share_row("`kill -9`: every alarm that was raised still stands", lost, total, 1),
         share_row("`kill -9`: one `down`", silent, total, 1),
@@ -68,7 +70,7 @@ def _run_with_kill(
         def run_to(end: float) -> None:
             nonlocal now
             while now < end:
-                now += 1 / (_RATE if now < scene.duration else _SLOW_RATE)
+                now += 1 / _rate_at(now - fall_time)
                 rig.wait(lambda: send() or rig.spin(2.0, answered))
 
         tracker = rig.start("tracker", **settings)
@@ -85,6 +87,11 @@ def _run_with_kill(
         rig.start("tracker", **settings)
         run_to(max(now, fall_time) + _DOWN_TIME + 5)
     return before, records
+
+
+def _rate_at(since_fall: float) -> float:
+    """Frames are spent where the fall is."""
+    return _RATE / 2 if since_fall < -3 else _RATE if since_fall < 4 else _SLOW_RATE
 
 
 def _identity(alarm: dict[str, Any]) -> tuple[Any, ...]:

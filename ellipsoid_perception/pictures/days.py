@@ -16,7 +16,7 @@ from ellipsoid_perception.core.files import atomic_write
 from ellipsoid_perception.pictures.plan import plain
 from ellipsoid_perception.recordings.days import SLOT, Day, zone_names
 
-_STATES = {"in bed": "#3b5b92", "up": "#f2b84b", "empty": "#e8f0e8", "unwatched": "#8c8c8c"}
+_STATES = {"in bed": "#3b5b92", "up": "#f2b84b", "empty": "#e8f0e8", "unwatched": "#e59ad0"}
 _MARKERS = dict(zip(TITLES, "vsDo^", strict=True))
 _ROW, _TALLEST = 0.4, 16.0  # inches
 _MOST_LABELS = 40

@@ -66,7 +66,7 @@ def test_a_night_is_summed_up_by_day_in_text_and_picture(tmp_path, capsys):
     (tmp_path / "night.jsonl").write_text("".join(night()))
     assert table(capsys, tmp_path / "night.jsonl", "--preview", tmp_path / "days.png") == NIGHT
     with Image.open(tmp_path / "days.png") as picture:
-        assert (0x8C, 0x8C, 0x8C) in {rgb for _, rgb in picture.convert("RGB").getcolors(1 << 24)}
+        assert (0xE5, 0x9A, 0xD0) in {rgb for _, rgb in picture.convert("RGB").getcolors(1 << 24)}
 
 
 def test_days_are_those_of_the_time_zone(tmp_path, capsys, zone):
