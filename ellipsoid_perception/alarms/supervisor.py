@@ -53,10 +53,6 @@ class Supervisor:
     def alarms(self) -> tuple[Alarm, ...]:
         return self._board.alarms
 
-    def take_over(self, other: "Supervisor") -> None:
-        """Go on with the alarms, timers, beds and ids of `other`, as after a restart."""
-        self._restore(other._state())
-
     def recall(self, sensors: Iterable[str], poses: Mapping[str, ArrayLike]) -> None:
         """Call it before the rig reads the clouds of `sensors`."""
         self._backgrounds.recall(sensors, poses)
