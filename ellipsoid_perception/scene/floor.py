@@ -31,6 +31,7 @@ _OPTICAL = (2, 1.0)  # the view of a camera that looks along z
 _LOWEST_CAMERA = 0.03  # m; a plane through the lens is made of flying pixels
 # A camera looks down on a plane if it faces it from this high, and sees a bed or a table on it.
 _STRAIGHT_DOWN, _LOWEST_CEILING = 0.87, 1.8  # the cosine of 30°; m
+_LEAST_FILL = 0.25  # share of the scene that such a plane makes up
 _TOP_HEIGHTS, _MIN_TOP_AREA = (0.2, 1.1), 0.9  # m; m²
 _LEAST_DROP = 0.4  # m from a camera down to a worktop; a nearer plane is a side, seen edge-on
 
@@ -123,9 +124,10 @@ class Surfaces:
         """
         from scipy import ndimage
 
-        if not self.view or floor.height < _LOWEST_CEILING:
+        if not self.view or self.usual_up[self.view[0]] or floor.height < _LOWEST_CEILING:
             return False
-        if -self.view[1] * floor.up[self.view[0]] < _STRAIGHT_DOWN:
+        facing = -self.view[1] * floor.up[self.view[0]]
+        if facing < _STRAIGHT_DOWN or floor.area < _LEAST_FILL * self.area:
             return False
         tops = (p.floor for p in self.planes if not p.bounds and p.floor.height > _LEAST_DROP)
         axes = level_axes(-self.usual_up, floor.up)
