@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.arrays import Floats, Ints
 from ellipsoid_perception.scene.background_file import (
     StoredBackground,
     decode_background,
     encode_background,
 )
+from ellipsoid_perception.scene.clutter import CELL
 from ellipsoid_perception.scene.rig import Rig
 
 logger = logging.getLogger(__name__)
@@ -38,7 +39,7 @@ class BackgroundMemory:
         self._waiting = StoredBackground({})
         self._poses: dict[str, Floats | None] = {}  # `world_from_sensor`, as stored
         self._limits: dict[str, Floats | None] = {}
-        self._cells: set[bytes] = set()
+        self._cells: Ints = np.empty(0, np.int64)
         self._level: Floats | None = None
 
     def state(self) -> dict[str, Any]:
@@ -87,11 +88,11 @@ class BackgroundMemory:
             stored = StoredBackground(cameras)
         sensors = {**self._waiting.sensors, **stored.sensors}
         limits = {name: each.limit.copy() if each else None for name, each in sensors.items()}
-        cells = {cell.tobytes() for cell in stored.clutter}
+        cells = np.floor(stored.clutter / CELL).astype(np.int64) @ (1 << 40, 1 << 20, 1)
         if (
             limits.keys() == self._limits.keys()
             and all(_is_alike(limits[name], self._limits[name]) for name in limits)
-            and len(cells ^ self._cells) < max(_CHANGED_CELLS, len(cells) // 50)
+            and len(np.setxor1d(cells, self._cells, True)) < max(_CHANGED_CELLS, len(cells) // 50)
             and _is_same_pose(stored.level_from_world, self._level)
         ):
             return False
