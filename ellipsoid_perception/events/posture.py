@@ -9,7 +9,7 @@ from ellipsoid_perception.core.arrays import Floats
 _STANDING_RISE, _LYING_RISE = 0.8, 0.35
 _FLAT = 0.57  # sine of 35°: the steepest that a lying person's trunk or thighs are
 _ON_SEAT = 0.18  # m from the pelvis down to what bears it
-_ANKLE = 0.08  # m above the floor
+_STANDING_HIPS = 1.35  # lengths of the spine above the floor; on a chair they are at about one
 _GUESSED = 0.3  # m of error in the pelvis
 
 
@@ -20,17 +20,16 @@ def classify(joints: Floats, errors: Floats, seat: float, *, legs_guessed: bool 
     """
     if errors[PELVIS] > _GUESSED:
         return "unknown"
-    places, rises, reaches, drops = joints.tolist(), [], [], []
+    places, rises, drops = joints.tolist(), [], []
     for side in zip(HIPS, KNEES, ANKLES, strict=True):
         hip, knee, ankle = (places[joint] for joint in side)
         thigh = math.dist(hip, knee) + 1e-9
-        leg = thigh + math.dist(knee, ankle)
-        rises.append((hip[2] - ankle[2]) / leg)
-        reaches.append((hip[2] - _ANKLE) / leg)
+        rises.append((hip[2] - ankle[2]) / (thigh + math.dist(knee, ankle)))
         drops.append((hip[2] - knee[2]) / thigh)
     seated = seat > 0 and places[PELVIS][2] - seat < _ON_SEAT
-    trunk = (places[NECK][2] - places[PELVIS][2]) / (math.dist(places[NECK], places[PELVIS]) + 1e-9)
-    propped = legs_guessed and trunk > _FLAT and max(reaches) > _STANDING_RISE
+    spine = math.dist(places[NECK], places[PELVIS]) + 1e-9
+    trunk = (places[NECK][2] - places[PELVIS][2]) / spine
+    propped = legs_guessed and trunk > _FLAT and places[PELVIS][2] > _STANDING_HIPS * spine
     if (max(rises) > _STANDING_RISE or propped) and not seated:
         return "standing"
     return (

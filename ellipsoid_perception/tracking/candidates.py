@@ -69,9 +69,13 @@ def _is_person(candidate: Candidate) -> bool:
 
 
 def _uncovered(track: Track, readings: list[Reading], score: float | None) -> Candidate | None:
-    """A body is fitted from the network's joints, or else from its pose of a moment ago."""
+    """A body is fitted from the network's joints, or else from its pose of a moment ago.
+
+    That would let it settle on any thing, so it stops once the network has refused it.
+    """
     fresh, confirmed = track.time - track.fitted <= FRESH_POSE, bool(track.status)
-    if not (readings or fresh):
+    refused = track.status is Status.ESTABLISHED and track.recognition < PLAUSIBLE
+    if not (readings or (fresh and not refused)):
         return None
     joints = track.expected if fresh else readings[0].joints
     gate = BodyGate(joints, readings, confirmed, fresh and confirmed and track.height.upright)

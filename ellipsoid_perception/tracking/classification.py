@@ -32,7 +32,7 @@ FEATURES = (
 _MEMORIES = np.array([1.2, 15.0, 1.2, 1.2, 1.2])  # s, of the five features after the constant
 _MATURING = 1.0  # s of watching, over which the lifetime score comes to count
 _SUREST_SCORE = 7.0
-_FULL_AREA = 0.2  # m²; a view of less counts for less
+FULL_AREA = 0.2  # m²; a view of less counts for less
 _BODY_AREA = 0.4  # m² that an adult shows from most sides
 _FULL_WAY, _UPRIGHT = 0.7, 0.95  # m gone, with their top this high: higher than any pet's
 _HEAD_SHARE = 0.03  # of the points, on a head that is in view
@@ -67,7 +67,7 @@ class Classification:
     def update(self, score: float, body: JointedBody, seen: Observation, elapsed: float) -> None:
         """Take the network's `score` of an uncovered body, `elapsed` seconds after the last."""
         score = min(max(score, -_SUREST_SCORE), _SUREST_SCORE)
-        shown = min(seen.area / _FULL_AREA, 1.0)
+        shown = min(seen.area / FULL_AREA, 1.0)
         self._watched += shown * elapsed if self._views else 0.0
         self._views += shown
         gains = shown * np.maximum(-np.expm1(-elapsed / _MEMORIES), 1 / self._views)

@@ -62,11 +62,19 @@ class Existence:
         self.visibility = Visibility.HIDDEN if time - since < patience else Visibility.GONE
 
     def patience(
-        self, joints: Floats, height: Height, others: Sequence[Floats], voxels: Voxels
+        self,
+        joints: Floats,
+        height: Height,
+        others: Sequence[Floats],
+        voxels: Voxels,
+        refused: bool,
     ) -> float:
-        """For how long a person at `joints` may be hidden, among the trunks (3,) of `others`."""
+        """For how long a person at `joints` may be hidden, among the trunks (3,) of `others`.
+
+        What was last seen at their place was `refused` if it showed in full, and was no person.
+        """
         trunk, descended = joints[[NECK, PELVIS]], height.descending(self.seen)
-        if descended:
+        if descended and not refused:
             trunk = np.vstack([trunk, (*joints[PELVIS, :2], _LYING_HEIGHT)])
         if self.travelling or _is_seen_empty(trunk, voxels):
             return COAST_TIME

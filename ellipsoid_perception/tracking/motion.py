@@ -17,6 +17,7 @@ FRESH_POSE = 0.3  # s for which the last pose of the limbs says where they are n
 # The share of a body's mass about each joint.
 CENTRE = np.array([0.08, 0.2, 0.3, *[0.02, 0.03, 0.01, 0.04, 0.08, 0.03] * 2])
 _TOP_SPEED = 5.0  # m/s
+_INSTANT = 1e-3  # s, in which no change of velocity can be told
 _JITTER = 0.4  # share of a fit's error that is new in each frame; the rest is a bias
 _SWING_TIME, _SWING_FADE = 0.05, 0.07  # s over which a swing is smoothed, and expected to end
 _GUESSED = 0.06  # m of error in a joint whose swing counts by half
@@ -100,7 +101,7 @@ class MotionFilter:
         moved, push = np.transpose([gains[0], *gains]) * (centre - self.position)
         self.position, velocity = self.position + moved, self.velocity + push
         self.velocity = velocity * (_TOP_SPEED / max(math.hypot(*velocity.tolist()), _TOP_SPEED))
-        if seconds := self._unmeasured:
+        if (seconds := self._unmeasured) > _INSTANT:
             x, y, z = push.clip(-_TOP_SPEED, _TOP_SPEED).tolist()
             share = -math.expm1(-seconds / self._model.memory)
             for index, square in enumerate(((x * x + y * y) / 2, z * z)):

@@ -14,7 +14,7 @@ from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.detection.reading import Reading
 from ellipsoid_perception.scene.room import Voxels
-from ellipsoid_perception.tracking.classification import Classification, Status
+from ellipsoid_perception.tracking.classification import FULL_AREA, Classification, Status
 from ellipsoid_perception.tracking.cover import find_head, is_under_cover
 from ellipsoid_perception.tracking.existence import COAST_TIME, Existence, Visibility
 from ellipsoid_perception.tracking.height import Height
@@ -152,7 +152,9 @@ class Track:
         patience = COAST_TIME
         if self.status is Status.ESTABLISHED:
             self.height.miss(voxels, self.time)
-            patience = self.existence.patience(self.body.joints, self.height, others, voxels)
+            refused = not self.recognised and self.observation.area > FULL_AREA
+            joints = (self.body if self.recognised else self._known[0]).joints
+            patience = self.existence.patience(joints, self.height, others, voxels, refused)
         self.existence.miss(patience, self.time)
 
     def succeed(self, former: "Track") -> None:

@@ -20,7 +20,7 @@ def test_only_the_markers_of_who_left_are_deleted_and_only_once():
     markers = scene.update(HEADER, frame(person(2)), {}).markers
     kept, deleted = keys(markers, Marker.ADD), keys(markers, Marker.DELETE)
     assert len(set(both)) == len(both) == 10
-    assert (len(kept), sorted(kept + deleted)) == (3, sorted(both))
+    assert (len(kept), sorted(kept + deleted)) == (5, sorted(both))
     assert all(marker.header == HEADER for marker in markers)
     assert not keys(scene.update(HEADER, frame(person(2)), {}).markers, Marker.DELETE)
 
