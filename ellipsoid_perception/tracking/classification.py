@@ -38,7 +38,7 @@ _FULL_WAY, _UPRIGHT = 0.7, 0.95  # m gone, with their top this high: higher than
 _HEAD_SHARE = 0.03  # of the points, on a head that is in view
 _CERTAIN = 0.97
 # The share of `min_confidence` below which a confirmed person is refuted, and an established one.
-_HYSTERESIS = 0.6, 0.02
+_HYSTERESIS = 0.6, 0.05
 
 
 class Status(IntEnum):
