@@ -42,7 +42,7 @@ class Pipeline:
         if self.tracker.calibration is None:
             transforms.follow()
         self._outputs = Outputs(node, config, transforms)
-        self._alarms = AlarmOutputs(node, lambda: self.tracker)
+        self._alarms = AlarmOutputs(node, self.tracker)
         self._static = StaticFrames(node, config, self.tracker.calibration, transforms)
         needs_tf = config.watch_frames or (len(config.topics) > 1 and not config.calibration_file)
         if needs_tf and TFMessage is None:
