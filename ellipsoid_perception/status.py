@@ -52,7 +52,7 @@ def state_status(state: str, finding: str | None) -> tuple[Level, str]:
 
 def sensor_status(topic: str, health: SensorHealth, state: str, trouble: str | None) -> Status:
     """The worst that is known of a sensor: `state` is the tracker's word, `trouble` its silence."""
-    delivery, (*_, finding) = health.delivery, vars(health).values()
+    delivery, finding = health.delivery, health.finding
     if trouble:
         level, message = ERROR, f"silent: {trouble}"
     elif health.fault:

@@ -66,6 +66,7 @@ class ForegroundExtractor:
     def relearn(self) -> None:
         """Forget the background, and learn it from the next clouds."""
         self.background: DepthBackground | None = None
+        self.returns: int | None = None  # about how many of the last cloud's points were valid
         self._learner: BackgroundLearner | None = None
         self._scene: Floats | None = None
         self._snapshots = 0
@@ -120,7 +121,7 @@ class ForegroundExtractor:
             self._empty_ns = -math.inf
         elif not glance:
             self._empty_ns = stamp_ns
-        self.blind = valid < _MIN_POINTS
+        self.returns, self.blind = valid, valid < _MIN_POINTS
         if self.blind:
             _sample(points)  # a change of unit looks like blindness
         elif self._elapsed >= _RECEDE_PERIOD:

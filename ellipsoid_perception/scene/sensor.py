@@ -150,23 +150,17 @@ class Sensor:
             if self.given_pose is None and self._shows_another_scene():
                 self.relearn()
                 self.displaced = True
-            self._check_view(raw, stamp_ns, people)
+            self._checks.check_view(extractor, raw, stamp_ns, lambda: self._gap_to(people))
         if not self.partial:
             self._whole_ns = stamp_ns if bare else None
         self.is_camera = extractor.view is not None
         if extractor.blind:
             self.points, self.state = _NO_POINTS, "blind"
 
-    def _check_view(self, raw: Floats, stamp_ns: int, people: Floats | None) -> None:
-        background, config = self.extractor.background, self.extractor.config
-        if background is None or config.background == "none":
-            return
-        if self.subtracted:
-            lens = self.pose[:3, 3].tolist()
-            gaps = [math.dist(lens, place) for place in ([] if people is None else people.tolist())]
-            self._checks.check_view(background, raw, stamp_ns, config, min(gaps, default=math.inf))
-        else:
-            self._checks.learn_view(background, raw)
+    def _gap_to(self, people: Floats | None) -> float:
+        """From the sensor to the nearest of the `people` (K, 3)."""
+        places = [] if people is None else people.tolist()
+        return min((math.dist(self.pose[:3, 3], place) for place in places), default=math.inf)
 
     def _has_fresh_scene(self, stamp_ns: int) -> bool:
         if self._whole_ns is None or not self.is_camera or self.state == "blind":

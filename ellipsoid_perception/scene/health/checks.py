@@ -1,12 +1,10 @@
 """The checks that need only one sensor's own clouds: when each runs, and what is said of it."""
 
 import logging
-
-import numpy as np
+from collections.abc import Callable
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.scene.background import DepthBackground
+from ellipsoid_perception.scene.foreground import ForegroundExtractor
 from ellipsoid_perception.scene.health.coverage import CoverageMonitor
 from ellipsoid_perception.scene.health.finding import Finding
 from ellipsoid_perception.scene.health.image_check import ImageCheck, check_image
@@ -14,8 +12,8 @@ from ellipsoid_perception.scene.health.liveness import FreezeMonitor
 
 logger = logging.getLogger(__name__)
 
-# Between two checks of an image. A sensor that is left out has the time for more.
-_RECHECK_NS, _BLIND_RECHECK_NS = 3 * 10**9, 5 * 10**8
+# Between two checks of an image: one that has passed, one in doubt, and one that is left out.
+_CONFIRM_NS, _RECHECK_NS, _BLIND_RECHECK_NS = 15 * 10**8, 5 * 10**9, 5 * 10**8
 _PASSES = 2  # in a row, after which an image is believed: a passer-by may hide a fault once
 
 
@@ -44,8 +42,9 @@ class SensorChecks:
     @property
     def finding(self) -> Finding | None:
         """The gravest that stands."""
-        found = filter(None, (self._frozen, self._image.finding, self._lost))
-        return max(found, key=lambda each: each.blinds, default=None)
+        if self._lost and self._lost.blinds and not (self._frozen or self._image_blinds):
+            return self._lost
+        return self._frozen or self._image.finding or self._lost
 
     @property
     def wraps(self) -> bool:
@@ -61,26 +60,29 @@ class SensorChecks:
             self._size, self._checked_ns, self._passes = size, None, 0
         if not self._frozen and self._image_is_due(stamp_ns):
             self._check_image(xyz, stamp_ns)
-        return not any(each and each.blinds for each in (self._frozen, self._image.finding))
-
-    def learn_view(self, background: DepthBackground, xyz: Floats) -> None:
-        """Take the cloud that has completed the `background` as one with the usual returns."""
-        self._coverage = CoverageMonitor(background, xyz)
+        return not (self._frozen or self._image_blinds)
 
     def check_view(
         self,
-        background: DepthBackground,
+        extractor: ForegroundExtractor,
         xyz: Floats,
         stamp_ns: int,
-        config: Config,
-        nearest_person: float = np.inf,
+        nearest_person: Callable[[], float],
     ) -> None:
-        """Hold a cloud against the `background`. `nearest_person` is in metres from the lens."""
+        """Hold the cloud just extracted against its background.
+
+        `nearest_person` gives the metres from the lens to anyone who is tracked.
+        """
+        background, config = extractor.background, extractor.config
+        if background is None or config.background == "none":
+            return
         if self._coverage is None or self._coverage.background is not background:
-            self._coverage = CoverageMonitor(background)
-        self._lost = self._coverage.update(
-            xyz, stamp_ns, config.max_range, nearest_person, config.absorb_time
-        )
+            # With no returns counted, this cloud has only just completed the background.
+            self._coverage = CoverageMonitor(background, xyz if extractor.returns is None else None)
+        if extractor.returns is not None and self._coverage.is_due(extractor.returns, stamp_ns):
+            self._lost = self._coverage.update(
+                xyz, stamp_ns, config.max_range, nearest_person(), config.absorb_time
+            )
 
     def seen_limits(self) -> Floats | None:
         """The background's limits where the camera still sees them, and 0 elsewhere."""
@@ -96,12 +98,17 @@ class SensorChecks:
             logger.info("%r sees well again", self._name)
         self._said = finding
 
+    @property
+    def _image_blinds(self) -> bool:
+        return self._image.finding is not None and self._image.finding.blinds
+
     def _image_is_due(self, stamp_ns: int) -> bool:
         if self._checked_ns is None or self._passes >= _PASSES:
             return self._checked_ns is None
-        finding = self._image.finding
-        soon = finding.blinds if finding else not self._passes
-        return abs(stamp_ns - self._checked_ns) >= (_BLIND_RECHECK_NS if soon else _RECHECK_NS)
+        wait_ns = _RECHECK_NS if self._image.finding and not self._passes else _CONFIRM_NS
+        return abs(stamp_ns - self._checked_ns) >= (
+            _BLIND_RECHECK_NS if self._image_blinds else wait_ns
+        )
 
     def _check_image(self, xyz: Floats, stamp_ns: int) -> None:
         self._checked_ns, old = stamp_ns, self._image.finding

@@ -15,17 +15,18 @@ from ellipsoid_perception.sensors.scan import as_xyz, spread_points
 
 _TILES = 12  # along each side of the view
 _PROBES = 2048  # about 14 for each tile
-_PERIOD_NS = 25 * 10**7  # between looks at an empty room
+_PERIOD_NS = 4 * 10**8  # between looks, unless the number of returns falls by ...
+_DROP = 0.9  # ... this factor
 _SPARSE = 0.25  # a tile that holds less of the scene, relative to the fullest, is not judged
 _KEPT = 0.4  # share of its usual returns below which a tile is lost
 _AT_THE_LENS = 1.0  # m
 # Shares of the view. Someone who stands before the lens hides much of it, but leaves a rim.
 _MUCH, _MOST, _ALL = 0.4, 2 / 3, 0.95
-_ONSET_NS, _RECOVERY_NS = 15 * 10**8, 5 * 10**8  # for which a change must last
+_ONSET_NS, _RECOVERY_NS = 15 * 10**8, 3 * 10**8  # for which a change must last
 
 _LOST = (
-    "{:.0%} of the view that it learned gives no depth. Shade it from the sun, and clear its lens. "
-    "If the room has changed for good, relearn the background"
+    "{:.0%} of the view that it learned gives no depth. Shade it from the sun, and keep its lens "
+    "clear. If the room has changed for good, relearn the background"
 )
 _HIDDEN = "{:.0%} of the view that it learned is hidden by something at its lens. Take that away"
 
@@ -46,35 +47,43 @@ class CoverageMonitor:
         self._least = np.zeros_like(weights)
         if learned_from is not None:
             self._least = _KEPT * self._count(learned_from, np.inf, 8 * _PROBES)[0]
-        self._lost: Mask = np.zeros(weights.shape, bool)
+        self._lost: Mask | None = None
         self._finding: Finding | None = None
         self._looked_ns: int | None = None
-        self._agreed_ns = self._clear_ns = 0
+        self._agreed_ns = self._clear_ns = self._returns = 0
 
     def seen_limits(self) -> Floats:
         """The background's `limit`, with 0 wherever the last look found the view lost."""
         view, limit = self.background.view, self.background.limit
-        if not self._lost.any():
+        if self._lost is None:
             return limit
         rows, columns = (np.arange(size) * _TILES // size for size in (view.rows, view.columns))
         return np.where(self._lost[rows][:, columns].ravel(), np.float32(0), limit)
 
+    def is_due(self, returns: int, stamp_ns: int) -> bool:
+        """Whether a cloud with about so many `returns` is to be looked at."""
+        if self._looked_ns is None or not 0 <= stamp_ns - self._looked_ns < _PERIOD_NS:
+            self._returns = returns
+            return True
+        if dropped := returns < _DROP * self._returns:
+            self._returns = returns
+        return dropped
+
     def update(
         self, xyz: Floats, stamp_ns: int, max_range: float, nearest_person: float, patience: float
     ) -> Finding | None:
-        """Take each cloud, from `as_xyz`. While anyone is tracked, each is looked at.
+        """Look at a cloud from `as_xyz`.
 
         `nearest_person` is in metres from the lens, and infinite for nobody. What hides only a part
         of the view may be a person that cannot be recognised, and has `patience` seconds to go.
         """
         if self._looked_ns is None or stamp_ns < self._looked_ns:
             self._agreed_ns = self._clear_ns = stamp_ns
-        elif stamp_ns - self._looked_ns < _PERIOD_NS and nearest_person == np.inf:
-            return self._finding
         self._looked_ns = stamp_ns
         returns, near = self._count(xyz, max_range, _PROBES)
-        self._lost = (returns <= self._least) & (self._weights > 0)
-        lost = float(np.vdot(self._weights, self._lost))
+        tiles = (returns <= self._least) & (self._weights > 0)
+        lost = float(np.vdot(self._weights, tiles))
+        self._lost = tiles if lost else None
         gone = float(np.vdot(self._weights, returns - near <= self._least))
         if gone <= _MOST or nearest_person < 2 * _AT_THE_LENS:
             self._clear_ns = stamp_ns

@@ -79,8 +79,8 @@ def check_image(xyz: Floats, size: tuple[int, int] | None) -> ImageCheck | None:
             return ImageCheck(Finding(_WRAPS.format(reach)), wraps=True)
         pinhole = _fit_pinhole(tangents, len(xyz) - 1 - picks, size) if size else None
         return ImageCheck(
-            (_check_lens(pinhole, size, tangents, depths) if size and pinhole else None)
-            or _check_flatness(tangents, depths, ranges)
+            _check_flatness(tangents, depths, ranges)
+            or (_check_lens(pinhole, size, tangents, depths) if size and pinhole else None)
             or (_check_reach(depths) if valid.mean() > _FULL else None)
         )
 
@@ -140,8 +140,9 @@ def _check_lens(
     walls = Relief.of(tangents * zoom, depths).walls() * [zoom, zoom, 1]
     skew = _skew(walls)
     off_centre = sum(abs(share - 0.5) > _OFF_CENTRE for share in (cx / width, cy / height))
-    # An odd lens may be that of a cropped image. Each oddity takes one right angle to excuse.
-    if len(walls) > max(off_centre, 1) and skew < _SQUARE:
+    # An odd lens may be that of a cropped image. But no crop takes a view beyond 45°.
+    wide = max(cx, width - cx) > fx
+    if len(walls) > (2 if wide else 1) and skew < _SQUARE:
         return None
     field = math.degrees(2 * math.atan(width / 2 / fx))
     if off_centre == 2 or (off_centre and skew > _SKEWED):

@@ -18,6 +18,7 @@ _NOISY = 0.8  # a share of the runs that noise changes, and no passer-by does
 _REVERSING = 0.3  # share of changes that undo the last: 2/3 for noise, and few for motion
 _NOISY_IMAGES = 4  # in a row, which prove that there is noise
 _FROZEN_NS, _FROZEN_IMAGES = 15 * 10**8, 2  # longer than the slowest camera's period
+_PERIOD_NS = 3 * 10**8  # between looks while nothing is in doubt
 _GOLDEN = 0.618034
 
 FROZEN = Finding(
@@ -32,10 +33,15 @@ class FreezeMonitor:
 
     def __init__(self) -> None:
         self._images = np.zeros((_BUFFERS + 1, _RUNS, _RUN_LENGTH), np.float32)  # the newest first
-        self._size = self._noisy = self._repeats = self._fresh_ns = 0
+        self._size = self._noisy = self._repeats = self._fresh_ns = self._looked_ns = 0
 
     def update(self, xyz: Floats, stamp_ns: int, *, moving: bool = False) -> Finding | None:
         """Take each cloud, from `as_xyz`. A sensor is `moving` if its pose says so."""
+        # In doubt are a new image that is not known for noisy, and a repeat of one that is.
+        settled = (self._noisy >= _NOISY_IMAGES) != bool(self._repeats)
+        if settled and 0 <= stamp_ns - self._looked_ns < _PERIOD_NS:
+            return None
+        self._looked_ns = stamp_ns
         changed, reversing = _compare(xyz, self._images)
         if changed < _STALE and stamp_ns >= self._fresh_ns:
             self._repeats += 1
@@ -43,13 +49,24 @@ class FreezeMonitor:
             if lasted and self._noisy < _NOISY_IMAGES:
                 self._noisy = 0  # One still after another is no noise.
             return FROZEN if lasted and self._noisy else None
-        # Where a driver drops invalid points, motion shuffles the rest, which looks like noise.
-        shuffled = moving and len(xyz) != self._size
         if self._noisy < _NOISY_IMAGES:
-            noisy = changed > _NOISY and reversing > _REVERSING and not shuffled
+            noisy = changed > _NOISY and reversing > _REVERSING
+            # Where a driver drops invalid points, motion shifts the rest, which looks like noise.
+            if noisy and len(xyz) != self._size:
+                noisy = not moving and _share_recurring(xyz, self._images[2]) < 1 - _NOISY
             self._noisy = self._noisy + 1 if noisy else 0
         self._size, self._repeats, self._fresh_ns = len(xyz), 0, stamp_ns
         return None
+
+
+def _share_recurring(xyz: Floats, image: Floats) -> float:
+    """The share of some of an earlier `image`'s runs that stand unchanged anywhere in `xyz`."""
+    sizes, runs = np.abs(xyz[:, 0]), [run for run in image[::4] if run.all()]
+    found = 0
+    for run in runs:
+        starts = np.flatnonzero(sizes[:-_RUN_LENGTH] == run[0])
+        found += bool((sizes[starts[:, None] + np.arange(_RUN_LENGTH)] == run).all(axis=1).any())
+    return found / max(len(runs), 1)
 
 
 @kernel
@@ -66,7 +83,7 @@ def _compare(xyz: Floats, images: Floats) -> tuple[float, float]:
         for k in range(_RUN_LENGTH):
             i = min(start + k, count - 1)
             i = np.uintp(count - 1 - i if run % 2 else i)
-            size = abs(xyz[i, 0]) + abs(xyz[i, 1]) + abs(xyz[i, 2])
+            size = abs(xyz[i, 0])  # Any one coordinate changes with the depth.
             now[run, k] = size if size < np.inf else 0.0
             total += now[run, k]
         live += total > 0
