@@ -56,11 +56,15 @@ class Lockstep:
         self.time = 0.0  # of the scene
         self.stamp_ns = 1_700_000_000 * 10**9
         self._rig, self._cameras, self._period = rig, cameras, 1 / rate
+        self._shown, self._repeats = -1.0, 0
 
     def send(self, names: Iterable[str] | None = None) -> None:
-        """Publish the scene as it is now under the next stamp."""
+        """Publish the scene as it is now under the next stamp, with noise of its own."""
         self.stamp_ns += round(self._period * 1e9)
-        self._cameras.show(self.time, self.stamp_ns, names)
+        # The same image twice is a frozen camera. A microsecond later, the noise is another.
+        self._repeats = self._repeats + 1 if self.time == self._shown else 0
+        self._shown = self.time
+        self._cameras.show(self.time + 1e-6 * self._repeats, self.stamp_ns, names)
 
     def hold(self, until: Callable[[], object], names: Iterable[str] | None = None) -> None:
         """Keep the scene still, and go on sending it `until` it is true."""
