@@ -45,12 +45,12 @@ def _thing(share: float, kind: str) -> Case:
 _ALONE, _EMPTY = partial(portrait_room, count=1), partial(random_room, empty=True)
 _ANYWHERE = partial(cameras.room_camera, voxel_size=0.03)
 CASES = {
-    "room": Case(9, random_room, _ANYWHERE, subtracted=0.3, fused=0.7, tiles=2.5),
-    "empty room": Case(4, _EMPTY, _ANYWHERE, subtracted=0, tiles=3, worst_faults=0.8),
-    "whole body": Case(22, _ALONE, cameras.studio_camera, 0.65, 0, 0.2, worst_faults=0.5),
+    "room": Case(10, random_room, _ANYWHERE, subtracted=0.3, fused=0.7, tiles=2.5),
+    "empty room": Case(13, _EMPTY, _ANYWHERE, subtracted=0, tiles=3),
+    "whole body": Case(24, _ALONE, cameras.studio_camera, 0.65, 0, 0.2, worst_faults=0.5),
     "any view": Case(7, _ALONE, cameras.portrait_camera, 0.7, fused=1, tiles=0.2),
     "group": Case(
-        7,
+        9,
         lambda stock: portrait_room(stock, int(stock.rng.integers(2, 4))),
         cameras.portrait_camera,
         subtracted=0.7,
@@ -58,10 +58,10 @@ CASES = {
     "close": Case(6, scenes.among_furniture, cameras.close_camera, subtracted=0.2, fused=0),
     "cut off": Case(3, scenes.among_furniture, cameras.edge_camera, subtracted=0.35, fused=0),
     "seated": Case(4, scenes.seated, cameras.scene_camera, subtracted=0.35),
-    "on the floor": Case(3, scenes.on_the_floor, cameras.bedside_camera),
-    "in bed": Case(9, scenes.in_bed, cameras.bedside_camera, 0.3, fused=0.15, tiles=0.8),
+    "on the floor": Case(6, scenes.on_the_floor, cameras.bedside_camera),
+    "in bed": Case(9, scenes.in_bed, cameras.bedside_camera, 0.3, 0.15, 0.8, worst_faults=0.8),
     "under a duvet": Case(
-        4, partial(scenes.in_bed, covered=True), cameras.bedside_camera, 0.4, needs_head=True
+        3, partial(scenes.in_bed, covered=True), cameras.bedside_camera, 0.4, needs_head=True
     ),
     "carrier": Case(6, scenes.carrier, cameras.scene_camera, subtracted=0.65, has_thing=True),
     "empty bed": Case(5, scenes.empty_bed, cameras.bedside_camera, 0.35, has_thing=True),

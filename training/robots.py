@@ -13,7 +13,7 @@ from training.furniture import Item, Rng
 from training.library import read_obj
 
 # None of them is in example-robot-data, which is kept for measuring.
-_ARMS = "kuka_iiwa/model.urdf", "xarm/xarm6_with_gripper.urdf"
+_ARM = "kuka_iiwa/model.urdf"
 _MOBILE = "husky/husky.urdf", "mini_cheetah/mini_cheetah.urdf"
 _MOST_FACES = 350  # of a link
 
@@ -33,7 +33,7 @@ def real_robot(rng: Rng) -> Item:
     arms = int(rng.integers(2)) if kind < 2 else 1 + (rng.random() < 0.15)
     parts = [base]
     for y in 0.45 * (np.arange(arms) - (arms - 1) / 2):
-        arm = _posed(rng, _ARMS[rng.integers(len(_ARMS))], rng.uniform(0.3, 0.9))
+        arm = _posed(rng, _ARM, rng.uniform(0.3, 0.9))
         parts.append(
             arm.moved((0, y, top), np.diag(rng.uniform(0.8, 1.5) * rng.uniform(0.9, 1.1, 3)))
         )

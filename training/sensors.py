@@ -48,6 +48,8 @@ def measure(
     lost = darkness.ravel()[source] * 5 + noise(1, 2, 4) > 3.6
     if kind == "structured light":
         inverse = inverse + np.float32(severity * rng.uniform(0.0006, 0.002)) * noise(0, 1, 1)
+        if rng.random() < 0.4:  # its columns of pixels err alike
+            inverse += np.float32(severity * rng.uniform(0.0005, 0.002)) * noise(1, 2, 4)[:1]
         step = np.float32(severity**0.5 * rng.uniform(0.001, 0.0035))
         inverse = np.rint(inverse / step) * step
         lost |= _shadow(rng, z, focal) | (slope > rng.uniform(5, 40) * (1 + 0.3 * noise(2)))
@@ -57,6 +59,10 @@ def measure(
             inverse, 0.3 + 2.4 * severity * rng.random() ** 1.5, truncate=2.5
         )
         inverse += np.float32(severity * (0.001 + 0.005 * rng.random() ** 2)) * noise(2, 2, 4)
+        if rng.random() < 0.3:  # patches that were matched wrongly, as on a bare wall
+            wrong = (noise(2, 4) - rng.uniform(0.8, 2)).clip(0) * (noise(9) > 0.3)
+            inverse *= 1 + np.float32(severity * rng.normal(0, 0.12)) * wrong
+            lost |= wrong > rng.uniform(0.3, 2)
         if rng.random() < 0.5:
             lost |= _shadow(rng, z, focal) | (slope > rng.uniform(6, 40))
         else:  # the driver fills its holes
