@@ -9,13 +9,14 @@ from ellipsoid_perception.calibration.file import Calibration, pose_fields
 from ellipsoid_perception.calibration.frames import RootLink, root_links
 from ellipsoid_perception.calibration.solver import Solution
 from ellipsoid_perception.calibration.view import View
-from ellipsoid_perception.core.geometry import pose_difference
+from ellipsoid_perception.core.geometry import pose_difference, transform_points
 from ellipsoid_perception.sensors.transforms import Transforms
 
 # Standard deviations, in metres and radians, beyond which a person may be seen with two heads.
 _DOUBTFUL_SHIFT, _DOUBTFUL_TURN = 0.05, np.radians(1.0)
 # Seconds. With a larger offset, a walker's two views are fused 5 cm apart.
 _HARMFUL_OFFSET = 0.05
+_TABLE = 3.0  # m²; the top of a double bed
 
 
 def describe(solution: Solution) -> list[str]:
@@ -44,16 +45,24 @@ def describe_lone(name: str, view: View, calibration: Calibration) -> list[str]:
     pose = calibration.poses[name]
     x, y = pose[:2, 3].round(2) + 0.0
     tilt = -np.degrees(np.arcsin(np.clip(pose[2, :3] @ view.sight, -1, 1)))
-    return [
+    area = view.floor.area if view.floor else 0.0
+    heads = transform_points(pose, view.heads.points)[:, 2]
+    lines = [
         f"{name} is {pose[2, 3]:.2f} m above the floor, at x {x:.2f} and "
         f"y {y:.2f} of the frame {calibration.world_frame!r}.",
         f"It looks {abs(tilt):.0f}° {'down' if tilt >= 0 else 'up'}, and sees "
-        f"{view.floor.area if view.floor else 0:.1f} m² of the floor.",
+        f"{area:.1f} m² of the floor.",
         "Nobody was seen, so the floor is the plane that looks most like one. If the height is "
         "wrong, record someone walking about."
-        if view.up is None
-        else "Someone was seen on that floor.",
+        if not len(heads)
+        else f"Someone was seen with their head up to {np.quantile(heads, 0.9):.2f} m above it.",
     ]
+    if area < _TABLE:
+        lines.append(
+            "So small a plane may be a table or a bed. If the height is wrong, tilt the camera "
+            "down, or clear more of the floor."
+        )
+    return lines
 
 
 def publisher_commands(

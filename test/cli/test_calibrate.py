@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -60,7 +61,7 @@ def test_one_camera_gives_its_floor_and_a_plan_in_which_zones_then_work(walk, tm
     # The simulated walls run along the axes, and this camera looks along x.
     np.testing.assert_allclose(pose[:3, :3], truth[name][:3, :3], atol=0.02)
     np.testing.assert_allclose(pose[:3, 3], [0, 0, truth[name][2, 3]], atol=0.03)
-    assert "Someone was seen on that floor" in capsys.readouterr().out
+    assert re.search(r"head up to 1\.[4-8]\d m above it\.\n\n", capsys.readouterr().out)
     with Image.open(tmp_path / "rig.png") as picture:
         counts = {colour: count for count, colour in picture.convert("RGB").getcolors(2**24)}
     assert counts[0xC2, 0x18, 0x5B] > 500  # the outlines of the zones
@@ -83,6 +84,18 @@ def test_one_cloud_file_levels_a_rough_pose_and_keeps_its_place(tmp_path, capsys
     assert found.world_frame == "map"
     np.testing.assert_allclose(found.poses[name], pose, atol=0.02)
     assert "Nobody was seen" in capsys.readouterr().out
+
+
+def test_a_real_camera_over_a_bed_gets_its_height_and_a_small_floor_is_doubted(
+    data, tmp_path, capsys
+):
+    output = ["--output", str(tmp_path / "room.yaml")]
+    assert main(["calibrate", str(data / "beds" / "back_quilt.png"), *output]) == 0
+    truth = json.loads((data / "beds" / "recording.json").read_text())["sleepers"]["back"]["pose"]
+    assert load_calibration(output[1]).poses["sensor"][2] == pytest.approx(truth[2], abs=0.03)
+    assert "may be a table" not in capsys.readouterr().out
+    assert main(["calibrate", str(data / "single_frames" / "capture0001.pcd"), *output]) == 0
+    assert "may be a table" in capsys.readouterr().out
 
 
 def test_one_camera_that_sees_nothing_flat_is_refused(tmp_path, capsys):

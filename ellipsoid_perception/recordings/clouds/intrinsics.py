@@ -48,6 +48,7 @@ def find_intrinsics(folder: Path) -> Intrinsics:
     """Those in `folder` or else in the one above it. Of several, the depth camera's are taken."""
     for place in (folder, folder.resolve().parent):
         files = [path for path in sorted(place.iterdir()) if _is_named_so(path)]
+        files = [path for path in files if not _holds_poses(path)]
         files = [path for path in files if "depth" in path.name.lower()] or files
         files = [path for path in files if "intrinsic" in path.name.lower()] or files
         if len(files) > 1:
@@ -98,6 +99,12 @@ def _is_named_so(path: Path) -> bool:
     name = path.stem.lower()
     named = _NAME.search(name) and not _OTHER_NAME.search(name) and not name.startswith(".")
     return bool(named) and path.suffix.lower() in _SUFFIXES and path.is_file()
+
+
+def _holds_poses(path: Path) -> bool:
+    """Whether it is this package's own calibration, which may be written beside the images."""
+    with path.open("rb") as file:
+        return b"world_frame:" in file.read(1024)
 
 
 def _from_text(path: Path) -> Intrinsics:

@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ellipsoid_perception.calibration.file import Calibration, save_calibration
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.recordings import open_recording
-from ellipsoid_perception.recordings.clouds.intrinsics import read_intrinsics
+from ellipsoid_perception.recordings.clouds.intrinsics import find_intrinsics, read_intrinsics
 from test.messages import png
 
 COUNTS = np.full((6, 8), 2000, np.uint16)
@@ -123,3 +124,9 @@ def test_a_fault_in_json_is_named_with_its_line(tmp_path, third_line, cause):
     )
     with pytest.raises(InputError, match=cause):
         read_intrinsics(path)
+
+
+def test_a_calibration_of_poses_is_not_taken_for_the_intrinsics(tmp_path):
+    (tmp_path / "camera.txt").write_text("4 4 1 1")
+    save_calibration(Calibration("world", {"sensor": np.eye(4)}), tmp_path / "calibration.yaml")
+    assert find_intrinsics(tmp_path).pinhole == (4, 4, 1, 1)
