@@ -121,7 +121,9 @@ def _ellipsoid(entry: dict[str, Any]) -> Ellipsoid:
 
 def _alarm(entry: dict[str, Any]) -> Alarm:
     position = entry.get("position") and tuple(_numbers(entry["position"], 3))
-    numbers = {key: int(entry[key]) for key in ("key", "since_ns")}
+    numbers = {
+        key: int(entry[key]) for key in ("key", "since_ns", "id") if entry.get(key) is not None
+    }
     return _known(Alarm, entry | numbers | {"type": str(entry["type"]), "position": position})
 
 

@@ -36,7 +36,7 @@ class WebOutput:
         self._view.close()
 
     def _show(self) -> None:
-        self._snapshots.note_alarms(getattr(self._pipeline.tracker, "alarms", ()))
+        self._snapshots.note_alarms(self._pipeline.tracker.alarms)
         if not self._view.wanted:
             return
         feed, statuses, snapshots = self._pipeline.feed, self._report(), self._snapshots

@@ -77,6 +77,23 @@ def test_a_realsense_is_found_and_described_and_points_wins_when_it_appears(rig)
     rig.wait(lambda: not rig.node.count_subscribers(f"{DEPTH}/image_rect_raw"))
 
 
+def test_a_camera_with_a_cloud_and_a_depth_image_is_read_once(rig):
+    frame = "oak_rgb_camera_optical_frame"
+    (xyz,) = make_scene("empty", resolution=SMALL, rig="single").render(0).values()
+
+    def depth(number):
+        header, data = messages.header(10**8 * number + 1, frame), array.array("B", bytes(8))
+        return Image(header=header, width=2, height=2, encoding="16UC1", step=4, data=data)
+
+    stream(rig, "/oak/stereo/image_raw", depth)
+    stream(rig, "/oak/points", lambda n: cloud_message(frame, xyz[::4, ::4], 10**8 * n + 1))
+    records, node = rig.records(), rig.start("tracker")
+    rig.wait(lambda: records and "which shows the same as '/oak/points'" in node.log)
+    assert records[-1]["frame_id"] == frame
+    assert "found 2 cameras" not in node.log
+    rig.wait(lambda: not rig.node.count_subscribers("/oak/stereo/image_raw"))
+
+
 def test_cameras_that_nothing_places_are_listed_with_the_line_to_run(rig):
     for name in ("left", "right"):
         stream(rig, f"/{name}/points", lambda n, f=name: cloud_message(f, np.ones((9, 3)), n))

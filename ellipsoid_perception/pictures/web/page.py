@@ -192,11 +192,11 @@ def _lines(snapshot: Snapshot, frame: Frame) -> Iterator[tuple[Floats, _Colour]]
         yield (view[0] + _FRUSTUM_DEPTH * (view - view[0]))[_FRUSTUM_EDGES,], _CAMERA
     for name, corners in _zones(snapshot, frame).items():
         yield _outline(corners), _OCCUPIED if frame.zones.get(name) else _FREE
-    places = {person.id: person.position for person in frame.people}
-    for _, alarm in snapshot.alarms:
-        if (place := places.get(alarm.id or 0, alarm.position)) is not None:
-            for radius in _ALARM_RINGS:
-                yield _outline(_ring(np.array(place), radius, snapshot.floor_from_frame)), _ALARM
+    alarmed = {alarm.id for _, alarm in snapshot.alarms}
+    places = [person.position for person in frame.people if person.id in alarmed]
+    for place in [*places, *(place for _, place in _places_left(snapshot, frame))]:
+        for radius in _ALARM_RINGS:
+            yield _outline(_ring(place, radius, snapshot.floor_from_frame)), _ALARM
 
 
 def _labels(snapshot: Snapshot, frame: Frame) -> Iterator[tuple[str, Floats]]:
@@ -208,10 +208,18 @@ def _labels(snapshot: Snapshot, frame: Frame) -> Iterator[tuple[str, Floats]]:
         rises = [(part.center - person.position) @ frame.up for part in person.segments]
         top = person.position + (max(rises, default=0.0) + _LABEL_LIFT) * frame.up
         yield caption(person, snapshot), top
-    present = {person.id for person in frame.people}
-    left = {a.id: a for _, a in snapshot.alarms if a.position and a.id not in present}
-    for alarm in left.values():
-        yield describe(alarm), np.array(alarm.position)
+    yield from _places_left(snapshot, frame)
+
+
+def _places_left(snapshot: Snapshot, frame: Frame) -> list[tuple[str, Floats]]:
+    """The name and the place of each id's latest alarm, unless that person is still there."""
+    people = {person.id: person.position for person in frame.people}
+    latest = {alarm.id or 0: alarm for _, alarm in snapshot.alarms if alarm.position}
+    return [
+        (describe(alarm), np.array(alarm.position))
+        for who, alarm in latest.items()
+        if np.linalg.norm(people.get(who, np.inf) - np.array(alarm.position)) > _ALARM_RINGS[0]
+    ]
 
 
 def _zones(snapshot: Snapshot, frame: Frame) -> dict[str, Floats]:
