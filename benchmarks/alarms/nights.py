@@ -3,6 +3,7 @@
 The hours in which nothing moves are cut to seconds. The bed is at the origin, with its head to +y.
 """
 
+import sys
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -51,9 +52,9 @@ class Night(NamedTuple):
 
 
 class _Sleeper(Dressed):
-    """Has a duvet over them during `covered`. Before and after, it lies in a heap on the bed."""
+    """Has a duvet over them in the spans `covered`. At other times it lies in a heap on the bed."""
 
-    def __init__(self, actor: Actor, rng: np.random.Generator, covered: tuple[float, float]):
+    def __init__(self, actor: Actor, rng: np.random.Generator, covered: list[tuple[float, float]]):
         super().__init__(actor, random_human(rng, actor.stature))
         self.start, self._covered, self._seed = 0.0, covered, int(rng.integers(1 << 30))
         self._reach = rng.choice([0.5, 0.9, 1.0, 2.0], p=[0.15, 0.35, 0.35, 0.15])
@@ -63,7 +64,8 @@ class _Sleeper(Dressed):
         ]
 
     def figure(self, time: float) -> Figure:
-        figure, (begin, end) = super().figure(time), self._covered
+        figure = super().figure(time)
+        begin, end = max((span for span in self._covered if span[0] < time), default=(time, time))
         assert figure.mesh is not None
         cloth: Mesh = self._heaps[int(time > begin)]
         if begin < time < end:
@@ -83,10 +85,19 @@ def make_night(seed: int) -> Night:
     _come(sleeper.wait(2.5), side, rng.uniform(0.6, 1.0)).face(90 - 90 * side)
     sleeper.move(_RISING, 0.9, "unknown").move(_SEATED, 0.8, "sitting").wait(rng.uniform(0.3, 2))
     in_at = sleeper.move(_lying(side, 0), 2.2, "lying").clock
+    begin, covered = in_at + 0.5, []
     sleeper.wait(0.5 + _PULL + 2)
-    for event in rng.permutation(["turn", "turn", "visit"]).tolist():
+    extra = rng.choice(["turn", "sits on the edge", "lies still"])
+    for event in rng.permutation(["turn", "visit", extra]).tolist():
         if event == "turn":
             sleeper.move(_lying(side, rng.choice([-80, 0, 80, 170])), 2.0, "lying")
+        elif event == "lies still":  # for longer than a thing takes to become background
+            sleeper.wait(25)
+        elif event == "sits on the edge":
+            uncovered = sleeper.move(_lying(side, 0), _PULL, "lying").clock
+            covered.append((begin, uncovered))
+            sleeper.move(_SEATED, 2.2, "sitting").wait(4).move(_lying(side, 0), 2.2, "lying")
+            begin = sleeper.clock
         else:
             story.append(_visit(carer.wait(sleeper.clock - carer.clock), rng))
             sleeper.wait(carer.clock - sleeper.clock)
@@ -106,13 +117,13 @@ def make_night(seed: int) -> Night:
     places = [d / np.abs(d / room.mounts).max() for d in map(direction, bearings)]
     poses = [look_at((*place, rng.uniform(2.0, 2.5)), (0, 0.2, 0.8)) for place in places]
     mounts = [lambda _, pose=pose: pose for pose in poses[: 1 + (seed % 5 == 4)]]
-    covered = in_at + 0.5, uncovered
+    covered.append((begin, uncovered))
     people = [_Sleeper(sleeper, rng, covered), Dressed(carer, random_human(rng, carer.stature))]
     script = Script(max(sleeper.clock, carer.clock) + 6, people, [bed().moved(placed(0, 0, 180))])
     scene = Scene(script, room.solids, mounts, seed, Options(resolution=(320, 240)))
     x, y = (_HALF_BED + rng.uniform(0, 0.1, 2)).round(2)
     settings = {"zones": [f"bed: {-x} {-y}, {x} {-y}, {x} {y}, {-x} {y}"], "beds": ["bed"]}
-    return Night(scene, settings, in_at, out_at, ", ".join(story))
+    return Night(scene, settings, in_at, out_at, ", ".join([extra, *story]))
 
 
 def _lying(side: int, spin: float) -> Pose:
@@ -157,6 +168,7 @@ def bed_exits(effort: Effort) -> list[Row]:
         unnoticed += [name] * (not entries or entries[0] > night.in_at + _DELAY)
         again += [name] * any(t > night.out_at for t in entries)
         delays += timely
+        print(name, file=sys.stderr)
     return [
         share_row("nights: getting in is noticed within 5 s", unnoticed, total, 0.98),
         fault_row("nights with a false bed exit", false, total, 0),

@@ -27,7 +27,6 @@ class AlarmOutputs:
 
     def __init__(self, node: Any, tracker: PeopleTracker) -> None:
         self._node, self._tracker, self._running = node, tracker, NodeScope(node)
-        self._tracker = tracker() if callable(tracker) else tracker
         self._alarms = node.create_publisher(String, "~/alarms", LATCHED)
         self._occupancy = node.create_publisher(String, "~/occupancy", 10)
         node.offer("~/acknowledge", self._acknowledge)

@@ -192,7 +192,7 @@ def test_a_clip_is_on_the_disk_before_its_last_ten_seconds(fallen):
 
 
 def test_a_night_with_a_restart_gives_one_exit_and_one_alarm(tmp_path):
-    night = make_night(1)
+    night = make_night(3)
     config = night.settings | {"state_file": tmp_path / "s", "out_of_bed_time": 3}
     middle, end = round(night.in_at) + 5, round(night.out_at) + 10
     frames = play(PeopleTracker(config=config), 0, middle, night.scene)
