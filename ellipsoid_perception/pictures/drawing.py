@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.pictures.clearances import ROBOT_COLOUR
 from ellipsoid_perception.pictures.scenery import PATCH, Surfaces
 
 Pixels = NDArray[np.uint8]
@@ -26,6 +27,7 @@ _FLOOR = (30, 37, 48)
 _GRID = (52, 62, 78)
 _ROOM_DARK, _ROOM_LIT = np.array([26, 32, 42]), np.array([66, 77, 95])
 _UNRECOGNISED = (196, 186, 160)
+_ROBOT = tuple(round(255 * value) for value in ROBOT_COLOUR)
 _BONE = (255, 255, 255)
 _CAPTION = (150, 160, 175)
 # From the upper left, in view coordinates: right, down, away.
@@ -33,7 +35,7 @@ _LIGHT = np.array([-0.4, -0.6, -0.69])
 # The room is cut away above this, or its ceiling would hide it.
 _CUTAWAY = 2.1
 _FLOOR_THICKNESS = 0.08
-_DOT_RADIUS = 0.006
+_DOT_RADIUS, _BEAD_RADIUS = 0.006, 0.016
 _BONE_RADIUS, _LONGEST_BONE = 0.008, 0.7
 _SHADOW_RADIUS = 0.3
 _MARGIN = 0.3
@@ -59,6 +61,16 @@ class DrawnPerson:
         return np.stack(np.meshgrid(*zip(low, high, strict=True)), axis=-1).reshape(-1, 3)
 
 
+@dataclass(frozen=True)
+class DrawnRobot:
+    """A robot's `surface` (N, 3), and the `gaps` (G, 2, 3) to it with their labels."""
+
+    surface: Floats
+    gaps: Floats
+    labels: Sequence[str]
+    gap_colour: tuple[int, int, int]
+
+
 class Canvas:
     """A fixed view of a room, looking along `azimuth`, that has all `subject` (N, 3) in sight."""
 
@@ -79,7 +91,11 @@ class Canvas:
         self._backdrop = self._draw_room(subject, room)
 
     def draw(
-        self, figures: Sequence[DrawnPerson], unrecognised: Floats, caption: str
+        self,
+        figures: Sequence[DrawnPerson],
+        unrecognised: Floats,
+        robot: DrawnRobot | None,
+        caption: str,
     ) -> Image.Image:
         """One picture: the room, what moves but is no person, then people from back to front."""
         pixels = self._backdrop.copy()
@@ -88,15 +104,22 @@ class Canvas:
         radius = _DOT_RADIUS * self._scale
         _dots(pixels, self._project(unrecognised), np.array(_UNRECOGNISED), radius)
         figures = sorted(figures, key=lambda figure: -self._project(figure.centers)[:, 2].mean())
+        undrawn = self._project(robot.surface) if robot else np.empty((0, 3))
         for figure in figures:
+            behind = undrawn[:, 2] > self._project(figure.centers)[:, 2].mean()
+            self._robot(pixels, undrawn[behind])
+            undrawn = undrawn[~behind]
             colour = np.array(figure.colour, float)
             _dots(pixels, self._project(figure.points), 0.2 * colour + 0.8 * 255, radius)
             centers = self._project(figure.centers)
             for k in np.argsort(-centers[:, 2]):
                 _ellipsoid(pixels, centers[k], self._linear @ figure.axes[k], colour)
             self._skeleton(pixels, figure)
+        self._robot(pixels, undrawn)
         image = Image.fromarray(pixels)
         pen = ImageDraw.Draw(image)
+        if robot:
+            self._gaps(pen, robot)
         self._label(pen, figures[::-1])
         margin = self._font.size // 2
         pen.text((margin, self._size[1] - margin), caption, _CAPTION, self._font, anchor="ld")
@@ -139,6 +162,19 @@ class Canvas:
         reach = _SHADOW_RADIUS * self._scale * np.array([1, np.sin(_ELEVATION)])
         window, dx, dy = _window(pixels, middle, reach)
         window[np.hypot(dx / reach[0], dy / reach[1]) < 1] //= 2
+
+    def _robot(self, pixels: Pixels, at: Floats) -> None:
+        """Beads from back to front, each with a highlight."""
+        at, radius = at[np.argsort(-at[:, 2])], _BEAD_RADIUS * self._scale
+        for share, shade in ((1.0, 0.6), (0.45, 1.0)):
+            _dots(pixels, at, shade * np.array(_ROBOT), share * radius)
+
+    def _gaps(self, pen: ImageDraw.ImageDraw, robot: DrawnRobot) -> None:
+        outline: dict[str, Any] = {"stroke_width": 2 * _OVERSAMPLING, "stroke_fill": _PAPER}
+        for ends, label in zip(self._project(robot.gaps)[..., :2], robot.labels, strict=True):
+            pen.line(ends.ravel().tolist(), robot.gap_colour, 3 * _OVERSAMPLING)
+            x, y = ends[:, 0].mean(), ends[:, 1].max() + self._font.size / 2
+            pen.text((x, y), label, robot.gap_colour, self._font, "mt", **outline)
 
     def _skeleton(self, pixels: Pixels, figure: DrawnPerson) -> None:
         """Bones as rows of dots that touch, and a larger dot at each joint."""

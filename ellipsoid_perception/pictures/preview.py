@@ -16,8 +16,9 @@ from PIL import Image
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.files import FileError, atomic_write
 from ellipsoid_perception.core.geometry import level_axes, make_pose, transform_points
+from ellipsoid_perception.pictures.clearances import gap_colour, gap_label
 from ellipsoid_perception.pictures.colours import colour_of
-from ellipsoid_perception.pictures.drawing import Canvas, DrawnPerson, palette
+from ellipsoid_perception.pictures.drawing import Canvas, DrawnPerson, DrawnRobot, palette
 from ellipsoid_perception.pictures.scenery import Scenery, View, thinned
 from ellipsoid_perception.pictures.skeleton import bones_of
 from ellipsoid_perception.recordings.summary import headcount
@@ -71,17 +72,22 @@ class Preview:
         room = self._scenery.surfaces(level)
         casts = [[_figure(person, level) for person in shot.people] for shot in shots]
         subject = _subject([figure for cast in casts for figure in cast], room.points)
+        robots = [_robot(shot, level) for shot in shots]
+        subject = np.concatenate([subject, *(each.surface[::20] for each in robots if each)])
         azimuth = _azimuth(subject, transform_points(level, self._scenery.viewpoint))
         if not self._moves:
             azimuth = _clearest(azimuth, casts[0])
         scenes = [
-            (cast, transform_points(level, shot.unrecognised), self._caption(shot))
-            for cast, shot in zip(casts, shots, strict=True)
+            (cast, transform_points(level, shot.unrecognised), robot, self._caption(shot))
+            for cast, robot, shot in zip(casts, robots, shots, strict=True)
         ]
         with atomic_write(self._path) as file:
             if self._moves:
                 canvas = Canvas(_GIF_SIZE, azimuth, subject, room)
-                colours = palette({figure.colour for cast in casts for figure in cast})
+                colours = palette(
+                    {figure.colour for cast in casts for figure in cast}
+                    | {robot.gap_colour for robot in robots if robot}
+                )
                 pictures = (canvas.draw(*scene) for scene in scenes)
                 _save_gif(file, pictures, colours, self._durations())
             else:
@@ -89,7 +95,7 @@ class Preview:
                 sheet = Image.new("RGB", (main[0] + side[0] + 2, main[1]), "dimgray")
                 sheet.paste(Canvas(main, azimuth, subject, room).draw(*scenes[0]))
                 abeam = Canvas(side, azimuth - np.pi / 2, subject, room)
-                sheet.paste(abeam.draw(*scenes[0][:2], "from the left"), (main[0] + 2, 0))
+                sheet.paste(abeam.draw(*scenes[0][:3], "from the left"), (main[0] + 2, 0))
                 sheet.save(file, "PNG")
 
     def _offer(self, frame: Frame) -> None:
@@ -125,6 +131,8 @@ class Preview:
 
     def _caption(self, shot: Frame) -> str:
         people = headcount(len(shot.people))
+        if shot.robot_surface is not None:
+            people += f"   speed scale {shot.speed_scale:.2f}"
         return (
             f"{(shot.stamp_ns - self._first_ns) / 1e9:.1f} s   {'blind' if shot.blind else people}"
         )
@@ -140,11 +148,14 @@ class Preview:
 def _typical(shots: list[Frame]) -> Frame:
     """A frame with the most people that are not a passing error, and well seen.
 
-    The one with the most points would be the one in which somebody touches something.
+    The one with the most points would be the one in which somebody touches something. Beside a
+    robot, it is the one in which somebody is nearest to that.
     """
     counts = sorted(len(shot.people) for shot in shots if shot.people) or [0]
     count = counts[int(_PASSING * len(counts))]
     alike = [shot for shot in shots if len(shot.people) == count]
+    if gaps := [shot for shot in alike if shot.clearances]:
+        return min(gaps, key=lambda shot: shot.clearances[0].distance)
     alike.sort(key=lambda shot: sum(p.confidence * len(p.points) for p in shot.people))
     return alike[2 * len(alike) // 3]
 
@@ -159,7 +170,7 @@ def _figure(person: Person, level: Floats) -> DrawnPerson:
     turns = np.array([part.rotation for part in parts])
     return DrawnPerson(
         label=f"{person.id}  {person.posture}".removesuffix("  unknown"),
-        colour=_rgb(person.id),
+        colour=_rgb(colour_of(person.id)),
         points=transform_points(level, person.points),
         centers=transform_points(level, np.array([part.center for part in parts])),
         axes=level[:3, :3] @ turns * np.array([part.semi_axes for part in parts])[:, None],
@@ -167,8 +178,20 @@ def _figure(person: Person, level: Floats) -> DrawnPerson:
     )
 
 
-def _rgb(person_id: int) -> tuple[int, int, int]:
-    red, green, blue = (round(255 * value) for value in colour_of(person_id))
+def _robot(frame: Frame, level: Floats) -> DrawnRobot | None:
+    if frame.robot_surface is None:
+        return None
+    gaps = np.reshape([(each.on_person, each.on_robot) for each in frame.clearances], (-1, 2, 3))
+    return DrawnRobot(
+        surface=transform_points(level, frame.robot_surface),
+        gaps=transform_points(level, gaps),
+        labels=[gap_label(each) for each in frame.clearances],
+        gap_colour=_rgb(gap_colour(frame.speed_scale)),
+    )
+
+
+def _rgb(colour: Iterable[float]) -> tuple[int, int, int]:
+    red, green, blue = (round(255 * value) for value in colour)
     return red, green, blue
 
 

@@ -29,6 +29,7 @@ logger = logging.getLogger(__name__)
 
 _WRIST_AREA = 0.012  # m²; what a camera sees of a hand and a wrist
 _LONGEST_PERIOD = 1.3  # s; frames farther apart say nothing of the robot's motion
+_THROTTLE_NS = 10 * 10**9  # between log lines about a fault that comes and goes
 _NAMED_LINKS = 3  # in a message
 _RIGID = 0.02  # by which the axes of a pose may differ from orthonormal ones
 _NO_POINTS = np.empty((0, 3), np.float32)
@@ -37,17 +38,21 @@ _NO_POINTS = np.empty((0, 3), np.float32)
 class RobotCell:
     """The robot of the settings, if they name one. `model` is None until it is described.
 
-    `fault` says why the robot's place is not known in this frame. `joints` stand in for TF while
-    it `needs_joint_states`.
+    `fault` says why the robot's place is not known in this frame. It is logged once it has lasted
+    for `patience` seconds. `joints` stand in for TF while it `needs_joint_states`.
     """
 
     def __init__(self, config: Config) -> None:
         self.config = config
         self.model: RobotModel | None = None
         self.fault: str | None = None
-        self.joints, self.needs_joint_states = JointStates(), False
+        self.patience = 0.0
+        self._say_ns: int | None = None  # when the fault is to be logged, unless it has been
+        self._said_ns: int | None = None
+        self.joints, self.needs_joint_states = JointStates(), True
         self._bare: RobotModel | None = None  # without its attachments
-        self._description, self._refusal = "", ""
+        self._description: str | None = None
+        self._refusal = ""
         self._links: dict[str, Floats] = {}  # the latest pose of each
         self._robot: PosedRobot | None = None
         self._sensor_from_world: dict[str, Floats] = {}
@@ -100,7 +105,7 @@ class RobotCell:
         period = 0.0 if self._stamp_ns is None else (stamp_ns - self._stamp_ns) * 1e-9
         self._stamp_ns, self._period = stamp_ns, max(period, 0.0)
         before, self._links = self._links, self._links | given
-        self._note_fault(given)
+        self._note_fault(given, stamp_ns)
         self._robot, self._unrecognised, self._in_view = None, None, {}
         if self.model and self._links.keys() >= set(self.model.parts):
             now = np.array([self._links[name] for name in self.model.parts])
@@ -191,7 +196,7 @@ class RobotCell:
             )
         return dict(zip(names, poses, strict=True))
 
-    def _note_fault(self, given: Mapping[str, Floats]) -> None:
+    def _note_fault(self, given: Mapping[str, Floats], stamp_ns: int) -> None:
         fault = None
         if self.model is None:
             fault = self._refusal or (
@@ -206,8 +211,13 @@ class RobotCell:
                 "publish each link on TF, in the results' frame and by the clouds' clock; or "
                 "publish joint_states and set robot_base_pose; or pass it in `links`"
             )
-        if fault and not self.fault and fault != self._refusal:
-            logger.error("the speed scale is 0, since %s", fault)
+        if fault and not self.fault:
+            self._say_ns = stamp_ns + round(self.patience * 1e9)
+        if fault and self._say_ns is not None and stamp_ns >= self._say_ns:
+            said = self._said_ns is not None and abs(stamp_ns - self._said_ns) < _THROTTLE_NS
+            if not said and fault != self._refusal:
+                logger.error("the speed scale is 0, since %s", fault)
+                self._say_ns, self._said_ns = None, stamp_ns
         self.fault = fault
 
 
