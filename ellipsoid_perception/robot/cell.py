@@ -17,7 +17,7 @@ from ellipsoid_perception.robot.backgrounds import RobotShadow
 from ellipsoid_perception.robot.clearances import ClearanceMonitor
 from ellipsoid_perception.robot.description import RobotError, read_urdf
 from ellipsoid_perception.robot.joint_states import JointStates
-from ellipsoid_perception.robot.mask import robot_mask
+from ellipsoid_perception.robot.mask import on_surface, robot_mask
 from ellipsoid_perception.robot.model import PosedRobot, RobotModel
 from ellipsoid_perception.robot.speed import allowed_scale, protective_distance, recovered
 from ellipsoid_perception.scene.room import RoomModel, Voxels
@@ -144,6 +144,8 @@ class RobotCell:
         spare = ~owned & (clusters.labels >= 0) & voxels.subtracted.take(voxels.sources)
         for sensor in self._fused:
             own = np.flatnonzero(spare & (voxels.sources == voxels.names.index(sensor.name)))
+            spare[own] = on_surface(voxels.points[own], voxels.size)
+            own = own[spare[own]]
             pose = self._sensor_from_world[sensor.name] @ room.world_from_level
             points = transform_points(pose, voxels.points[own])
             hidden = own[self._shadows[sensor.name].fills_hole(points)]
@@ -167,8 +169,14 @@ class RobotCell:
             return replace(frame, robot_fault=self.fault)
         config, people = self.config, {person.id: person for person in frame.people}
         unrecognised = _NO_POINTS if self._unrecognised is None else self._unrecognised
+        measured = [
+            replace(each, points=each.points[on_surface(each.points, config.voxel_size)])
+            if self._fused
+            else each
+            for each in frame.people
+        ]
         clearances = self._clearances.update(
-            self._robot, frame.people, unrecognised, frame.stamp_ns, config
+            self._robot, measured, unrecognised, frame.stamp_ns, config
         )
         # Until there is a background, what is no person cannot be told from the room.
         allowed = [0.0 if self.fault or (self._learning and config.count_unrecognised) else 1.0]

@@ -5,7 +5,7 @@ import numpy as np
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.robot.backgrounds import RobotShadow
 from ellipsoid_perception.robot.description import read_urdf
-from ellipsoid_perception.robot.mask import robot_mask
+from ellipsoid_perception.robot.mask import on_surface, robot_mask
 from ellipsoid_perception.robot.model import PosedRobot, RobotModel
 from ellipsoid_perception.scene.foreground import ForegroundExtractor
 from ellipsoid_perception.scene.warm_up import warm_up_frames
@@ -32,4 +32,4 @@ def warm_up_robot() -> None:
         shadow.update(extractor, raw, robot, stamp_ns)
         if len(points):
             robot.nearest(points[~robot_mask(robot, points, config)])
-            shadow.fills_hole(points)
+            shadow.fills_hole(points[on_surface(points, config.voxel_size)])
