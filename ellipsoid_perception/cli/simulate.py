@@ -1,7 +1,8 @@
 """Write a simulated recording, with its calibration and ground truth.
 
 The bag OUT_BAG holds one PointCloud2 topic per camera, and their poses as TF. Beside it go
-OUT_BAG.calibration.yaml and OUT_BAG.truth.jsonl, which has one line per frame.
+OUT_BAG.calibration.yaml and OUT_BAG.truth.jsonl, which has one line per frame. The scene `cell`
+also records its robot's description and joint states.
 """
 
 import argparse
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     require_range("rate", args.rate, *_RATES)
     options = {key: value for key, value in vars(args).items() if key in Options.__annotations__}
     scene = make_scene(args.scene, args.seed, **options)
-    times = scene.times(args.rate)
+    times, robot = scene.times(args.rate), scene.robot
     width, height = args.resolution
     size = len(times) * len(scene.poses) * width * height * POINT_STEP
     bag = args.bag if args.bag.name else args.bag.resolve()
@@ -76,6 +77,8 @@ def run(args: argparse.Namespace) -> int:
             None if scene.mobile else scene.poses,
             scene.world_frame,
             poses_at=(lambda ns: scene.poses_at((ns - _START_NS) / 1e9)) if scene.mobile else None,
+            robot_description=robot.description if robot else "",
+            joints_at=(lambda ns: robot.joints((ns - _START_NS) / 1e9)) if robot else None,
             storage=args.storage,
         )
     lines = [f"{bag}: {len(times)} frames, {size / 1e6:,.0f} MB", f"{truth}: the ground truth"]

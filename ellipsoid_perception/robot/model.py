@@ -15,7 +15,7 @@ from ellipsoid_perception.robot.fields import BORDER, Field, link_field
 from ellipsoid_perception.sensors.transforms import ancestry
 from ellipsoid_perception.sensors.voxels import downsample
 
-_OUTLINE_SPACING, _OUTLINE_POINTS = 0.025, 5000  # m between the points that draw it; their limit
+_OUTLINE_SPACING, _OUTLINE_POINTS = 0.03, 2500  # m between the points that draw it; their limit
 _SWEEP_STEP = 0.03  # m between the places at which a moving link is tried
 _MAX_SWEEP = 0.3  # m; a link that seems to move farther within the latency has jumped
 

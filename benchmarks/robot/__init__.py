@@ -1,0 +1,1 @@
+"""People beside a robot."""
