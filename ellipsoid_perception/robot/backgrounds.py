@@ -53,7 +53,8 @@ class RobotShadow:
             return
         if scene is not self._scene:
             self._take_out(extractor, scene, robot, config)
-        if self._last is None or np.abs(robot.poses - self._last.poses).max() > _STILL:
+        last = self._last if self._last and self._last.model is robot.model else None
+        if last is None or np.abs(robot.poses - last.poses).max() > _STILL:
             self._last, self._moved_ns = robot, stamp_ns
         due = abs(stamp_ns - self._looked_ns) >= _LOOK_NS
         if self._bins and due and abs(stamp_ns - self._moved_ns) < _LOOKING_NS:

@@ -42,7 +42,9 @@ def allowed_scale(
     error = _error(person, segment or "") if person else 0.0
     speed = float(np.linalg.norm(person.velocity)) if person else 0.0
     stop, full = (protective_distance(config, scale, period, error, speed) for scale in (0, 1))
-    return min((distance - stop) / (full - stop), 1.0) if distance > stop else 0.0
+    if distance <= stop:
+        return 0.0
+    return 1.0 if distance >= full else (distance - stop) / (full - stop)
 
 
 def recovered(config: Config, scale: float, allowed: float, period: float) -> float:
