@@ -43,15 +43,17 @@ def sampled_ways(clips: Sequence[Clip], rng: np.random.Generator) -> list[Way]:
     return ways
 
 
-def prediction_errors(ways: Sequence[Way], model: MotionModel) -> tuple[Floats, Floats]:
-    """The misses (N, 3) of the predictions at each horizon, and the variances (N, 3) stated."""
+def prediction_errors(
+    ways: Sequence[Way], model: MotionModel, horizons: Sequence[float] = _HORIZONS
+) -> tuple[Floats, Floats]:
+    """The misses (N, 3) of the predictions at these `horizons`, and the variances (N, 3) stated."""
     misses, variances = [], []
     for period, true, measured in ways:
         motion = MotionFilter(measured[0], _ERROR, model)
         for frame in range(1, len(true)):
             motion.predict(period)
             motion.update(measured[frame], _ERROR)
-            horizon = _HORIZONS[frame % len(_HORIZONS)]
+            horizon = horizons[frame % len(horizons)]
             if (later := frame + round(horizon / period)) < len(true):
                 ahead = copy(motion)
                 ahead.predict((later - frame) * period)
@@ -61,7 +63,7 @@ def prediction_errors(ways: Sequence[Way], model: MotionModel) -> tuple[Floats, 
 
 
 def fit_motion(ways: Sequence[Way], evaluations: int) -> MotionModel:
-    """The likeliest model by Student's t, with its noise scaled for 95 % in the 95 % region."""
+    """The likeliest model by Student's t, scaled so that its 95 % region holds at 1 s."""
 
     def loss(logarithms: Floats) -> float:
         misses, variances = prediction_errors(ways, MotionModel(*np.exp(logarithms)))
@@ -74,7 +76,7 @@ def fit_motion(ways: Sequence[Way], evaluations: int) -> MotionModel:
     options = {"maxfev": evaluations, "initial_simplex": simplex}
     model = MotionModel(*np.exp(minimize(loss, start, method="Nelder-Mead", options=options).x))
     for _ in range(4):
-        misses, variances = prediction_errors(ways, model)
+        misses, variances = prediction_errors(ways, model, _HORIZONS[-1:])
         scale = np.quantile((misses**2 / variances).sum(axis=1), _COVERAGE) / chi2.ppf(_COVERAGE, 3)
         model = model._replace(**{k: scale * v for k, v in model._asdict().items() if "noise" in k})
     return MotionModel(*(float(f"{value:.3g}") for value in model))

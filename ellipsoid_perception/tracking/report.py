@@ -16,6 +16,8 @@ from ellipsoid_perception.tracking.track import Track
 # A joint that lies so many metres behind what the cameras saw has its error multiplied by so much.
 # The network states a mean error, and its guesses at hidden joints are now and then far off.
 _DEPTHS, _FACTORS = (0.1, 0.2), (1.0, 1.4)
+# The mixture's mean leans toward the parts that show: by 4 cm on average, with one camera.
+_OFF_CENTRE = np.diag([0.04**2] * 3 + [0.0] * 3)
 _LIMB_SPREAD, _LIMB_TIME = 0.15, 0.5  # m that joints stray about the centre, over so many s
 
 
@@ -45,7 +47,7 @@ def describe(
         joint_errors=dict(zip(joints, _joint_errors(track, voxels).tolist(), strict=False)),
         segments=segments,
         visibility=track.visibility.value,
-        covariance=both @ motion.covariance @ both.T,
+        covariance=both @ (motion.covariance + _OFF_CENTRE) @ both.T,
         dynamics=motion.dynamics(turn[:, 2]),
     )
 

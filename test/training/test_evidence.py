@@ -45,5 +45,5 @@ def test_the_fitted_motion_model_holds_95_percent_in_its_region():
     rng, period = np.random.default_rng(0), 3 / CLIP_RATE
     paths = rng.normal(0, (0.02, 0.02, 0.003), (5, 80, 3)).cumsum(axis=1).cumsum(axis=1)
     ways = [(period, path, rng.normal(path, 0.008)) for path in paths]
-    misses, variances = prediction_errors(ways, fit_motion(ways, evaluations=15))
+    misses, variances = prediction_errors(ways, fit_motion(ways, evaluations=15), [1.0])
     assert np.mean((misses**2 / variances).sum(axis=1) < 7.81) == pytest.approx(0.95, abs=0.02)
