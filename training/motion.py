@@ -22,8 +22,8 @@ logger = logging.getLogger(__name__)
 
 _STRIDES = 3, 2, 6  # frames of a clip for each of the tracker's: 10, 15 and 5 Hz
 _HORIZONS = 0.2, 0.6, 1.0  # s
-_LONGEST = 8.0  # s of a clip
-_ERROR, _JITTER = 0.025, 0.008  # m, that a fit states, and by which it shakes
+_LONGEST = 15.0  # s of a clip
+_ERROR, _JITTER = 0.025, (0.001, 0.008)  # m that a fit states; the range of m by which it shakes
 _START = MotionModel(0.6, 2.0, 0.02, 0.5, 0.3, 0.02, 0.5, 1.0)
 _DEGREES = 5.0  # of freedom of the errors, whose tails are heavy
 _COVERAGE = 0.95
@@ -39,7 +39,7 @@ def sampled_ways(clips: Sequence[Clip], rng: np.random.Generator) -> list[Way]:
         frames = slice(0, round(_LONGEST * CLIP_RATE), stride)
         centres = np.array([CENTRE @ human.posed(pose).joints for pose in clip.poses[frames]])
         centres += clip.path[frames] * human.leg_length
-        ways.append((stride / CLIP_RATE, centres, rng.normal(centres, _JITTER)))
+        ways.append((stride / CLIP_RATE, centres, rng.normal(centres, rng.uniform(*_JITTER))))
     return ways
 
 
