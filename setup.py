@@ -44,9 +44,9 @@ setup(
         'backports.zstd; python_version < "3.14"',
         "lz4",
         "matplotlib",
-        "numba",
+        "numba>=0.59,<0.69",  # core/kernels.py extends its cache, which is private.
         "numpy",
-        "onnxruntime",
+        "onnxruntime>=1.17",
         f"open3d-cpu; {X86_LINUX}",
         f"open3d; {ELSEWHERE}",
         "pillow",

@@ -13,10 +13,10 @@ from launch_ros.parameter_descriptions import ParameterValue
 track = SimpleNamespace(**run_path(str(Path(__file__).with_name("track.launch.py"))))
 
 ARGUMENTS = {
-    "topics": (None, "Cloud or depth-image topics of two or more cameras, separated by commas."),
+    "topics": (None, "Cloud or depth-image topics of the cameras, separated by commas."),
     "output": ("calibration.yaml", "The file to write. A picture goes beside it."),
     "initial": ("", "A rough calibration file to start from."),
-    "walk_time": ("15", "Seconds for which each camera must see a head."),
+    "walk_time": ("15", "Seconds for which each of several cameras must see a head."),
     "cloud_scale": ("1", "Metres per unit of the clouds."),
     "namespace": ("", "The node's namespace."),
     "name": ("ellipsoid_calibrator", "The node's name."),
