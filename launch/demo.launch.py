@@ -19,12 +19,17 @@ ARGUMENTS = {
 
 def start(context):
     context.launch_configurations["topics"] = "cam1/points,cam2/points"
+    if context.launch_configurations.get("scene") == "cell":
+        context.launch_configurations["robot_description_topic"] = "robot_description"
     *viewers, tracker = track.nodes(context)
     simulator = Node(
         package=track.PACKAGE,
         executable="ellipsoid_simulator",
         namespace=track.namespace(context),
-        parameters=[{name: LaunchConfiguration(name) for name in ("scene", "width", "rate")}],
+        parameters=[
+            {name: LaunchConfiguration(name) for name in ("scene", "width", "rate")},
+            {"speed_topic": f"{track.node_name(context)}/speed_scale"},
+        ],
         output="screen",
     )
     processes = [*viewers, tracker, simulator]

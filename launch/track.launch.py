@@ -29,6 +29,7 @@ ARGUMENTS = {
     "topics": ("", "Cloud or depth-image topics, separated by commas."),
     "calibration": ("", "The calibration file. Without one, poses come from TF."),
     "params": ("", "A parameter file, such as a copy of config/tracker.yaml."),
+    "robot_description_topic": ("", "The latched topic of a robot's URDF, to subtract it."),
     "namespace": ("", "The node's namespace."),
     "name": ("ellipsoid_tracker", "The node's name."),
     "rviz": ("false", "Whether to start RViz."),
@@ -48,11 +49,12 @@ PARAMETERS = {
     "autostart": bool,
     "frame_prefix": str,
     "publish_calibration": bool,
+    "robot_description_topic": str,
     "web": bool,
     "web_host": str,
     "web_port": int,
 }
-RVIZ_TOPICS = ("markers", "people_points", "obstacles", "poses")
+RVIZ_TOPICS = ("markers", "people_points", "obstacles", "poses", "robot_points")
 
 
 def argument(context, name):

@@ -12,6 +12,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.files import printable
 from ellipsoid_perception.core.geometry import level_axes
+from ellipsoid_perception.pictures.clearances import gap_colour, gap_label
 from ellipsoid_perception.pictures.colours import colour_of
 from ellipsoid_perception.pictures.skeleton import bones_of
 from ellipsoid_perception.results import Frame, Person
@@ -39,6 +40,7 @@ class MarkerScene:
     def update(self, header: Header, frame: Frame, outlines: Mapping[str, Floats]) -> MarkerArray:
         """The changes that show `frame`. `outlines` holds each zone's corners (N, 3) in it."""
         markers = [m for person in frame.people for m in _person(header, person, frame.up)]
+        markers += _clearances(header, frame)
         for index, (name, corners) in enumerate(outlines.items()):
             markers += _zone(header, index, name, corners, bool(frame.zones.get(name)))
         before, self._shown = self._shown, {(marker.ns, marker.id) for marker in markers}
@@ -96,6 +98,21 @@ def _prediction(header: Header, person: Person, up: Floats, color: ColorRGBA) ->
             scale=vector(np.full(3, _BONE_WIDTH)),
             color=color,
         )
+
+
+def _clearances(header: Header, frame: Frame) -> Iterator[Marker]:
+    red, green, blue = gap_colour(frame.speed_scale)
+    color, scale = ColorRGBA(r=red, g=green, b=blue, a=1.0), vector(np.full(3, _BONE_WIDTH))
+    for gap in frame.clearances:
+        ends, middle = (
+            [point(gap.on_person), point(gap.on_robot)],
+            (gap.on_person + gap.on_robot) / 2,
+        )
+        yield _marker(
+            header, "gaps", gap.id, type=Marker.LINE_LIST, points=ends, scale=scale, color=color
+        )
+        above = middle + _TEXT_HEIGHT * frame.up
+        yield _text(header, "gap_labels", gap.id, above, printable(gap_label(gap)), color)
 
 
 def _zone(header: Header, index: int, name: str, corners: Floats, occupied: bool) -> list[Marker]:

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -23,7 +22,8 @@ from ellipsoid_perception.ros import bodies, humans, messages
 from ellipsoid_perception.ros.collision_objects import CollisionObject, CollisionScene
 from ellipsoid_perception.ros.markers import MarkerScene
 from ellipsoid_perception.ros.obstacles import obstacle_points
-from ellipsoid_perception.ros.separation import SeparationMonitor
+from ellipsoid_perception.ros.separation import SeparationMonitor, least_separation
+from ellipsoid_perception.ros.speed_scale import SpeedScaleOutput
 from ellipsoid_perception.ros.tf import DYNAMIC_QOS, TfListener, TFMessage
 
 logger = logging.getLogger(__name__)
@@ -77,6 +77,7 @@ class Outputs:
         self._ids_topic = f"/{_BODY_IDS}" if config.ros4hri else _BODY_IDS
         self._markers, self._headings = MarkerScene(), bodies.Headings()
         self._objects = CollisionScene(self._prefix)
+        self.speed_scale = SpeedScaleOutput(node)
         self.configure(config)
         # The quick ones go first, and those for the eye last.
         topics: list[tuple[str, Any, Any, Callable[[_Shared], Iterator[Any]]]] = [
@@ -95,6 +96,7 @@ class Outputs:
             (self._ids_topic, humans.IdsList, _DEPTH, self._body_ids),
             ("~/markers", MarkerArray, _DEPTH, self._marker_changes),
             ("~/people_points", PointCloud2, _DEPTH, self._people_points),
+            ("~/robot_points", PointCloud2, _DEPTH, self._robot_points),
         ]
         self._publishers = {
             name: (node.create_publisher(kind, name, qos), build)
@@ -115,9 +117,10 @@ class Outputs:
     def publish(self, frame: Frame) -> None:
         """Send `frame`, unless it is blind: empty messages would then read as an empty room."""
         self.separation_fault = None
+        shared = _Shared(frame, self._headings, self._watched)
+        self.speed_scale.publish(frame, lambda: shared.watched, self._config)
         if frame.blind:
             return
-        shared = _Shared(frame, self._headings, self._watched)
         for name, (publisher, build) in self._publishers.items():
             if name == _EVENTS or self._is_heard(name):
                 for message in build(shared):
@@ -128,6 +131,8 @@ class Outputs:
 
     def _watched(self, frame: Frame) -> Floats | None:
         """The points (N, 3) to measure from: none if nobody is there. None withholds separation."""
+        if frame.robot_fault:
+            return None
         config = self._config
         points = list(np.reshape(config.watch_points, (-1, 3)))
         for name in config.watch_frames:
@@ -143,18 +148,18 @@ class Outputs:
             return np.empty((0, 3))
         if self.separation_fault:
             return None
-        if not points:
+        if not points and frame.robot_surface is None:
             # No fault of the node's: a recorder of all topics listens here too.
             if not self._said_unwatched:
                 logger.warning("separation is withheld until watch_points or watch_frames is set")
             self._said_unwatched = True
             return None
-        return np.array(points)
+        return np.reshape(points, (-1, 3))
 
     def _separation(self, shared: _Shared) -> Iterator[Float32]:
         if (points := shared.watched) is not None:
             count = self._config.count_unrecognised
-            yield Float32(data=shared.frame.separation(points, count) if len(points) else math.inf)
+            yield Float32(data=least_separation(shared.frame, points, count))
 
     def _separation_stamped(self, shared: _Shared) -> Iterator[PointCloud2]:
         if (points := shared.watched) is not None:
@@ -216,6 +221,10 @@ class Outputs:
 
     def _marker_changes(self, shared: _Shared) -> Iterator[MarkerArray]:
         yield self._markers.update(shared.header, shared.frame, self._outlines)
+
+    def _robot_points(self, shared: _Shared) -> Iterator[PointCloud2]:
+        if (points := shared.frame.robot_surface) is not None:
+            yield messages.point_cloud(shared.header, points)
 
     def _people_points(self, shared: _Shared) -> Iterator[PointCloud2]:
         people = shared.frame.people

@@ -15,6 +15,7 @@ from ellipsoid_perception.ros.diagnostics import Faults
 from ellipsoid_perception.ros.feed import Feed
 from ellipsoid_perception.ros.inputs import DEFAULT_TOPIC, resolve_topic
 from ellipsoid_perception.ros.outputs import Outputs
+from ellipsoid_perception.ros.robot_inputs import RobotInputs
 from ellipsoid_perception.ros.running import steady_timer
 from ellipsoid_perception.ros.scope import NodeScope
 from ellipsoid_perception.ros.static_frames import StaticFrames
@@ -60,6 +61,7 @@ class Pipeline:
     def start(self) -> None:
         node, tracker = self._node, self.tracker
         self._listen(self._topics)
+        RobotInputs(self._running, lambda: self.tracker.robot)
         self._alarms.start()
         steady_timer(self._running, _STATIC_PERIOD, self._publish_static_frames)
         default = node.resolve_topic_name(DEFAULT_TOPIC, only_expand=True)
@@ -72,6 +74,7 @@ class Pipeline:
 
     def stop(self) -> None:
         """Unsubscribe. The background is kept."""
+        self._outputs.speed_scale.stop()
         self._running.close()
         self._alarms.stop()
         if self.feed:
@@ -93,6 +96,8 @@ class Pipeline:
             level, message, sensors = ERROR, f"blind: {self._search.doubt}", []
         elif failure and (failure[0] == ERROR or not blind):
             level, message = failure
+        elif self.tracker.robot.fault:
+            level, message = ERROR, f"the speed scale is 0, since {self.tracker.robot.fault}"
         elif blind:
             level, message, people = ERROR, "blind: no sensor is usable", 0
         elif fault and people:
@@ -134,7 +139,7 @@ class Pipeline:
             self._static.update(self.feed.survey, self.feed.views)
 
     def _warn_of_faults(self, frame: Frame) -> None:
-        if frame.blind:
+        if frame.blind and not frame.robot_fault:
             self._faults.warn("blind", "blind: no sensor is usable, so nothing is published")
         elif frame.people and (fault := self._outputs.separation_fault):
             self._faults.warn("separation", f"separation is withheld, since {fault}")
