@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,6 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--preview", "a picture: F.png or F.gif"),
     ):
         add(option, type=Path, action="append", metavar="F", help=f"{text} (may be repeated)")
+    robot = parser.add_mutually_exclusive_group().add_argument
+    robot("--robot", metavar="URDF", help="a robot to subtract and to measure to")
+    robot("--robot-topic", metavar="T", help="the same, from the bag's topic of its description")
     add("--view", action="store_true", help="play the result in a browser, until Ctrl-C")
     add("--host", metavar="ADDRESS", help="on which the view listens (default: 127.0.0.1)")
     add("--port", type=int, metavar="N", help="of the view (default: 8080, or the next free one)")
@@ -68,6 +72,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--host and --port are those of the web view: add --view")
     if holds_records(args.input):
         return _replay(args, config)
+    if args.robot or args.robot_topic:
+        urdf, topic = args.robot or "", args.robot_topic or ""
+        config = replace(config, robot_description=urdf, robot_description_topic=topic)
     calibration = args.calibration or config.calibration_file or None
     tracker = PeopleTracker(calibration=calibration, config=config)
     recording = open_recording(
@@ -78,7 +85,8 @@ def run(args: argparse.Namespace) -> int:
         period=args.period,
         depth_unit=config.depth_unit,
     )
-    _check_outputs(args, [*recording.files, args.config, calibration, config.background_file])
+    settings = [args.config, args.robot, calibration, config.background_file]
+    _check_outputs(args, [*recording.files, *settings])
     with ExitStack() as stack:
         view = stack.enter_context(_viewing(args, config, "tracked")) if args.view else None
         _track(recording, tracker, args, view)
@@ -147,6 +155,7 @@ def _track(
     from ellipsoid_perception.pictures.preview import Preview
     from ellipsoid_perception.precompile import precompile_aside
     from ellipsoid_perception.recordings.records import RecordWriter
+    from ellipsoid_perception.recordings.robot import follow_robot
     from ellipsoid_perception.recordings.summary import Summary
     from ellipsoid_perception.stream import Stream
 
@@ -160,6 +169,7 @@ def _track(
         for writer in writers:
             stack.enter_context(writer)
         stack.enter_context(recording)
+        follow_robot(recording, tracker.robot)
         stream = Stream(tracker, recording.topics, recording.transforms)
         # disable=None hides the bar unless standard error is a terminal.
         clouds = tqdm(recording, total=recording.count, unit=" clouds", disable=None, leave=False)

@@ -21,6 +21,7 @@ from ellipsoid_perception.pictures.scenery import beside_people, cell_means
 from ellipsoid_perception.pictures.skeleton import bones_of
 from ellipsoid_perception.pictures.web.banner import Banner
 from ellipsoid_perception.pictures.web.panel import caption, panel_html
+from ellipsoid_perception.pictures.web.robot import gap_labels, gap_lines, robot_points
 from ellipsoid_perception.pictures.web.snapshot import RoomSample, Snapshot
 from ellipsoid_perception.pictures.web.viewpoint import Viewpoints
 from ellipsoid_perception.pictures.web.zone_editor import ZoneEditor
@@ -65,6 +66,7 @@ class Page:
             scene.add_point_cloud(f"/results/{name}", none, none, point_size=size, **dots)
             for name, size in (("room", 0.022), ("points", 0.01), ("joints", 0.05))
         )
+        self._robot = scene.add_point_cloud("/results/robot", none, none, point_size=0.035, **dots)
         self._lines = scene.add_line_segments(
             "/results/lines", np.empty((0, 2, 3)), np.empty((0, 2, 3)), thickness=0.02
         )
@@ -108,6 +110,7 @@ class Page:
         _fill_meshes(self._seen, [p for p in frame.people if p.visibility == "visible"])
         _fill_meshes(self._unseen, [p for p in frame.people if p.visibility != "visible"])
         _fill(self._points, [(frame.unrecognised, _UNRECOGNISED), *map(_points, frame.people)])
+        _fill(self._robot, robot_points(frame))
         _fill(self._joints, [(_joints(person), _bone_colour(person)) for person in frame.people])
         _fill(self._lines, [(ends, _linear(colour)) for ends, colour in _lines(snapshot, frame)])
         self._draw_labels(list(_labels(snapshot, frame)))
@@ -188,6 +191,7 @@ def _bone_colour(person: Person) -> _Colour:
 def _lines(snapshot: Snapshot, frame: Frame) -> Iterator[tuple[Floats, _Colour]]:
     for person in frame.people:
         yield bones_of(person), _bone_colour(person)
+    yield from gap_lines(frame)
     for view in snapshot.cameras.values():
         yield (view[0] + _FRUSTUM_DEPTH * (view - view[0]))[_FRUSTUM_EDGES,], _CAMERA
     for name, corners in _zones(snapshot, frame).items():
@@ -208,6 +212,7 @@ def _labels(snapshot: Snapshot, frame: Frame) -> Iterator[tuple[str, Floats]]:
         rises = [(part.center - person.position) @ frame.up for part in person.segments]
         top = person.position + (max(rises, default=0.0) + _LABEL_LIFT) * frame.up
         yield caption(person, snapshot), top
+    yield from gap_labels(frame)
     yield from _places_left(snapshot, frame)
 
 

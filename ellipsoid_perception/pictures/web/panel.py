@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from ellipsoid_perception.alarms.wording import describe
 from ellipsoid_perception.core.files import printable
 from ellipsoid_perception.pictures.colours import colour_of
+from ellipsoid_perception.pictures.web.robot import robot_rows
 from ellipsoid_perception.pictures.web.snapshot import Snapshot
 from ellipsoid_perception.pictures.web.timeline import seconds_text
 from ellipsoid_perception.recordings.summary import headcount
@@ -22,6 +23,8 @@ def panel_html(snapshot: Snapshot) -> str:
     people = frame.people if frame else ()
     title = f"{headcount(len(people))}, in {frame.frame_id}" if frame else "Blind"
     sections = [_section(title, (_person(person, snapshot) for person in people))]
+    if frame and frame.robot_surface is not None:
+        sections.append(_section("Robot", (_row(c, escaped(t)) for c, t in robot_rows(frame))))
     if snapshot.statuses:
         sections.append(_section("State", map(_status, snapshot.statuses)))
     if frame and frame.zones:
