@@ -83,14 +83,16 @@ def nobody(effort: Effort) -> list[Row]:
 
 
 def returns(effort: Effort) -> list[Row]:
-    """The first id of each visit, against those that the same person had before."""
-    effort, fresh, wrong, total = effort.using(id_retention_time=120), [], [], 0
+    """The id that someone has in most frames of a visit, against those that they had before."""
+    effort, fresh, wrong, changed, total = effort.using(id_retention_time=120), [], [], [], 0
     for name, story, moments in runs(effort, 5, ["returns"], 2 if effort.quick else 17, (), 3):
         owners, starts = dict[int, int](), list(story.marks.values())
         for start, end in zip(starts, [*starts[1:], np.inf], strict=True):
             visit = [m for m in moments if start <= m.time < end and m.cast.people]
             (number,) = visit[0].cast.people
-            id = next((id for moment in visit for id in _ids_of(moment, number)), 0)
+            ids = [id for moment in visit for id in _ids_of(moment, number)] or [0]
+            id = Counter(ids).most_common(1)[0][0]
+            changed += [f"{name} at {start:.0f} s"] * (len({*ids}) > 1)
             if number in owners.values():
                 total += 1
                 fresh += [f"{name} at {start:.0f} s"] * (owners.get(id) != number)
@@ -98,6 +100,7 @@ def returns(effort: Effort) -> list[Row]:
     return [
         share_row("returns: their own id", fresh, total, 0.95),
         fault_row("returns: another's id", wrong, total, 0.01),
+        Row("returns: visits in which the id changed", str(len(changed)), faults=changed),
     ]
 
 

@@ -17,7 +17,7 @@ _UPRIGHT, _RAISED_HAND = 0.85, 1.08  # of stature
 _LOOKING = 1.0  # s for which the place of a missing head is watched
 _STAYED_LOW = 0.5  # s; a leg that trails through a doorway is gone sooner
 _DESCENDING = 2.5  # s for which a drop is recent
-_HEADROOM = np.array([0.0, 0.0, 0.2])
+_HEADROOM = 0.2  # m
 _RING = np.array([(0, 0, 0), *((math.cos(a), math.sin(a), 0) for a in np.arange(6) * math.pi / 3)])
 
 
@@ -80,6 +80,6 @@ class Height:
         return watched and self._head is not None and is_empty(voxels, self._head, self._radius)
 
 
-def has_headroom(seen: Observation, voxels: Voxels) -> bool:
+def has_headroom(seen: Observation, voxels: Voxels, room: float = _HEADROOM) -> bool:
     """Whether the top of what is `seen` is their own. Without a view, nothing says otherwise."""
-    return not voxels.free_spaces or is_empty(voxels, seen.summit + _HEADROOM, 0.0)
+    return not voxels.free_spaces or is_empty(voxels, np.add(seen.summit, (0.0, 0.0, room)), 0.0)

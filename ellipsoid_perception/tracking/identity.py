@@ -12,7 +12,8 @@ _COURSE_TIME = 5.0  # s for which the course of someone who walked out of sight 
 _SAME_PLACE, _SAME_STATURE = 0.6, 0.2  # m
 _WALKING, _FARTHEST = 1.8, 3.0  # m/s and m
 _ALIKE, _CLEARLY_BEST = 0.0, 3.0  # log-odds, over a stranger and over anyone else who is missed
-_ENOUGH_LOOKS, _LONGEST_WAIT = 4.0, 1.5  # to know a newcomer by; s for which their id waits
+_ENOUGH_SAMPLES = 4  # to know a newcomer by
+_LONGEST_WAIT, _MEASURING_TIME = 1.5, 8.0  # s for which they may go without an id, or change it
 _PARTING_TIME = 3.0  # s within which a split is decided
 _MOST_WAITING = 256
 
@@ -34,19 +35,21 @@ class Identities:
         ]
 
     def assign(self, new: Track, tracks: Sequence[Track]) -> Track | None:
-        """Give `new` an id. Returns the one of the `tracks` whose id that was, if any.
+        """Give a young track its id. Returns the one of the `tracks` whose id that was, if any.
 
-        It is left without one for a moment, if its sizes are needed and not yet known.
+        It goes without one for a moment if it may be someone who left, but is not yet measured. If
+        that takes longer, it has a new id until then.
         """
+        if new.id and (new.inherited or new.time - new.born > _MEASURING_TIME):
+            return None
         lost = [t for t in tracks if t.id and (t.visibility is Visibility.HIDDEN or not t.status)]
-        former = _by_place(new, [*self.waiting, *lost]) or parted_from(new, tracks)
-        away = [t for t in self.waiting if t.physique.looks and not _is_traceable(t, new.time)]
-        if former is None and away:
-            if new.physique.looks < _ENOUGH_LOOKS and new.time - new.born < _LONGEST_WAIT:
-                return None
-            former = _by_physique(new, away)
+        left = [t for t in self.waiting if t.existence.seen < new.born and t.physique.samples]
+        away = [track for track in left if not _is_traceable(track, new.born)]
+        former = None if new.id else _by_place(new, [*self.waiting, *lost])
+        former = former or _parted_from(new, tracks) or _by_physique(new, away)
         if former is None:
-            new.id, self.next_id = self.next_id, self.next_id + 1
+            if not (new.id or (away and new.time - new.born < _LONGEST_WAIT)):
+                new.id, self.next_id = self.next_id, self.next_id + 1
             return None
         new.succeed(former)
         if former not in self.waiting:
@@ -55,12 +58,12 @@ class Identities:
         return None
 
 
-def parted_from(new: Track, tracks: Sequence[Track]) -> Track | None:
+def _parted_from(new: Track, tracks: Sequence[Track]) -> Track | None:
     """The track that has stayed on a coat or a duvet, out of which `new` has just come.
 
     Its place stirred, and the network now finds no person there, but does in `new`.
     """
-    if new.inherited or new.time - new.born > _PARTING_TIME:
+    if new.time - new.born > _PARTING_TIME:
         return None
     gaps = {
         track: math.dist(track.body.joints[PELVIS, :2], new.birthplace[:2])
@@ -100,6 +103,18 @@ def _by_place(new: Track, missed: Sequence[Track]) -> Track | None:
 
 
 def _by_physique(new: Track, missed: Sequence[Track]) -> Track | None:
-    ranked = sorted(((t.physique.likeness(new.physique), t) for t in missed), key=lambda p: -p[0])
-    best, second = ranked[0][0], ranked[1][0] if len(ranked) > 1 else -math.inf
-    return ranked[0][1] if best > max(_ALIKE, second + _CLEARLY_BEST) else None
+    """The one who is clearly the most like `new`. Two who are alike and never met may be one."""
+    if len(new.physique.samples) < _ENOUGH_SAMPLES or not missed:
+        return None
+    odds = {track: track.physique.likeness(new.physique) for track in missed}
+    best = max(odds, key=odds.__getitem__)
+    rivals = [
+        odds[track] + _CLEARLY_BEST
+        for track in missed
+        if track is not best and (_met(track, best) or track.physique.likeness(best.physique) < 0)
+    ]
+    return best if odds[best] > max([_ALIKE, *rivals]) else None
+
+
+def _met(a: Track, b: Track) -> bool:
+    return a.born <= b.existence.seen and b.born <= a.existence.seen

@@ -160,7 +160,7 @@ class Track:
     def succeed(self, former: "Track") -> None:
         """Take the id of a `former` track of the same person, and what it knew of their sizes."""
         self.id, self.inherited = former.id, True
-        self.physique = max(self.physique, former.physique, key=lambda physique: physique.looks)
+        self.physique = max(self.physique, former.physique, key=lambda each: len(each.samples))
 
     def rebase(self, new_from_old: Floats) -> None:
         """Go on in another level frame."""
@@ -193,7 +193,8 @@ class Track:
             self._scored = self.time
             if score >= min(CLEAR_SCORE, self.classification.usual_score):
                 self._known = self.body, seen
-                self.physique.update(self.body, seen, voxels, since_scored)
+        if self.recognised:
+            self.physique.update(self.body, seen, voxels, self.time)
         self.model.fit(seen.sample, self.body, config)
         self._see(seen, Visibility.VISIBLE)
 

@@ -15,7 +15,7 @@ from ellipsoid_perception.tracking.association import coincide
 from ellipsoid_perception.tracking.candidates import Candidate
 from ellipsoid_perception.tracking.classification import Status, coefficients
 from ellipsoid_perception.tracking.existence import Visibility
-from ellipsoid_perception.tracking.identity import Identities, parted_from
+from ellipsoid_perception.tracking.identity import Identities
 from ellipsoid_perception.tracking.motion import shipped_model
 from ellipsoid_perception.tracking.observation import observe
 from ellipsoid_perception.tracking.things import Things
@@ -140,13 +140,8 @@ class Tracks:
             if track.status or (room and (sized or track.id)):
                 track.classification.decide(config.min_confidence)
         for track in ranked:
-            if not (track.status and track in self.active):
-                continue
-            if not track.id:
-                former = self._identities.assign(track, self.active)
-            elif former := parted_from(track, self.active):
-                track.succeed(former)
-            if former:
+            confirmed = track.status and track in self.active
+            if confirmed and (former := self._identities.assign(track, self.active)):
                 self.active.remove(former)
 
     def _end(self) -> None:
