@@ -111,6 +111,8 @@ class Rig:
                 raise SensorError(f"{name}: {error}", name) from error
             if sensor.state not in ("blind", "bumped"):
                 seeing.append(sensor)
+            elif sensor.dispute:
+                self._agreement.forget(name)  # The fault was this one's, and not the others'.
         if seeing:
             self._level(seeing, stamp_ns)
         seeing = [sensor for sensor in seeing if sensor.state != "misplaced"]

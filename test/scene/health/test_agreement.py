@@ -41,6 +41,12 @@ def test_a_camera_that_is_forgotten_leaves_no_dispute():
     assert (list(rig.sensors), rig.faults) == (["west"], {})
 
 
+def test_a_camera_that_goes_blind_leaves_the_other_in_no_doubt():
+    rig = watch(one_mirrored)
+    watch(lambda seed: clouds(seed=seed) | {"east": NOBODY}, rig=rig, steps=[6])
+    assert not rig.faults
+
+
 def test_icp_does_not_vouch_for_cameras_that_disagree():
     tracker = PeopleTracker()
     for step in range(11):
