@@ -19,11 +19,12 @@ _PLUMB = 0.95  # cosine of the most that their trunk leans
 _CROWN = 0.2  # m above the head's centre; a higher top is a hand
 _HEADROOM = 0.1  # m
 _PERIOD, _MOST_SAMPLES = 0.09, 200  # s between samples
-# Standard deviations of the logarithms of the stature and of each length over it: in one sample,
+# The measures are logarithms: of the top, of the fitted stature over it, which tells a hat from a
+# taller person, and of each length over that. These are their standard deviations in one sample,
 # between two visits of one person, and among people.
-_NOISE = np.array([0.01, *[0.06] * len(_LENGTHS)])
-_BETWEEN_VISITS = np.array([0.006, *[0.035] * len(_LENGTHS)])
-_AMONG_PEOPLE = np.array([0.06, *[0.04] * len(_LENGTHS)])
+_NOISE = np.array([0.01, 0.02, *[0.06] * len(_LENGTHS)])
+_BETWEEN_VISITS = np.array([0.006, 0.009, *[0.035] * len(_LENGTHS)])
+_AMONG_PEOPLE = np.array([0.06, 0.018, *[0.04] * len(_LENGTHS)])
 
 
 class Physique:
@@ -47,8 +48,8 @@ class Physique:
             and 0 < seen.top - body.joints[HEAD, 2] < _CROWN
             and has_headroom(seen, voxels, _HEADROOM)
         ):
-            lengths = body.sizes[_LENGTHS] - math.log(body.stature)
-            self.samples.append(np.append(math.log(seen.top + _slack(body.joints)), lengths))
+            top, fitted = math.log(seen.top + _slack(body.joints)), math.log(body.stature)
+            self.samples.append(np.array([top, fitted - top, *(body.sizes[_LENGTHS] - fitted)]))
             self._time = time
 
     def likeness(self, other: "Physique") -> float:

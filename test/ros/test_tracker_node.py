@@ -39,7 +39,8 @@ def test_every_topic_tells_of_nobody_and_then_of_the_same_person(rig):
     assert heard["separation"].data == pytest.approx(truth.distance_to([PROBE])[0], abs=0.1)
     assert {*rows(heard["people_points"])["id"], *rows(heard["obstacles"])["id"]} == {person["id"]}
     namespaces = {marker.ns for marker in heard["markers"].markers}
-    assert namespaces == {"ellipsoids", "skeletons", "labels", "zones", "zone_names"}
+    people = {"ellipsoids", "skeletons", "labels", "ways", "regions"}
+    assert namespaces == people | {"zones", "zone_names"}
 
     (soon,) = session.cameras.scene.truth(session.time + 0.2)  # `outputs` takes two steps
     session.set(body_model="head_body", watch_points=soon.position.tolist())

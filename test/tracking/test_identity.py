@@ -32,7 +32,7 @@ def test_of_two_who_are_alike_neither_id_is_given():
 
 def physique(stature, looks):
     known = Physique()
-    known.samples += [np.log([stature, 0.2, 0.15, 0.14, 0.23, 0.24])] * looks
+    known.samples += [np.log([stature, 1, 0.2, 0.15, 0.14, 0.23, 0.24])] * looks
     return known
 
 

@@ -70,8 +70,9 @@ def returns(stage: Stage, cameras: int, visits: int = 9) -> Story:
         takes.append(stage.walk(humans[number], way))
         starts.append(starts[-1] + takes[-1].duration + rng.uniform(8, 11))
     room = stage.room(*(take.path for take in takes))
-    middle = takes[0].posed(takes[0].duration / 2).mesh
-    poses = stage.cameras(room, cameras, [middle], [t.posed(1e3).mesh for t in takes])
+    middles = [take.posed(take.duration / 2).mesh for take in takes[:3]]
+    heads = [cuboid((0, 0, statures[-1]), (0.4, 0.4, 0.3))]
+    poses = stage.cameras(room, cameras, middles + heads, [t.posed(1e3).mesh for t in takes])
 
     def cast(time: float) -> Cast:
         visit = int(np.searchsorted(starts[:-1], time, "right")) - 1
