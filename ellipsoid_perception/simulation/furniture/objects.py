@@ -65,7 +65,7 @@ def pet(rng: Rng) -> Item:
     height, radius = rng.uniform(0.2, 0.6), rng.uniform(0.22, 0.32)
     trunk = np.array([[-0.5, 0, rng.choice([0.35, 1])], [0.5, 0, 1]])
     parts = [
-        rod(*trunk, radius, rounded=True),
+        rod(trunk[0], trunk[1], radius, rounded=True),
         rod((0.7, 0, 1.35), (1, 0, 1.3), 0.18, rounded=True),
     ]
     for end in trunk:

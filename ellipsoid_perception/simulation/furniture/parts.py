@@ -33,7 +33,7 @@ def tilt(rng: Rng, degrees: float) -> Floats:
     return rotation("z", rng.uniform(0, 360)) @ rotation("y", rng.normal(0, degrees))
 
 
-def soft_thing(rng: Rng, size: Floats | tuple[float, float, float]) -> Mesh:
+def soft_thing(rng: Rng, size: Floats | tuple[float, ...]) -> Mesh:
     """A pillow, a bag or a heap of clothes, about its centre."""
     shape = superellipsoid((0, 0, 0), size, rng.uniform(0.45, 1))
     return crumpled(shape, rng.uniform(0.003, 0.025), rng.uniform(0.15, 0.5), rng)
@@ -96,6 +96,8 @@ def legs(rng: Rng, depth: float, width: float, height: float) -> list[Mesh]:
     return [cuboid((x, y, height / 2), (side, side, height)) for x, y in corners]
 
 
-def strewn(rng: Rng, count: int, depth: float, width: float, height: float) -> list[Mesh]:
+def strewn(
+    rng: Rng, count: int | np.integer, depth: float, width: float, height: float
+) -> list[Mesh]:
     places = rng.uniform(-0.4, 0.4, (count, 2)) * (depth, width)
     return [ornament(rng).moved((x, y, height), tilt(rng, 0)) for x, y in places]
