@@ -39,9 +39,14 @@ class Poses:
 
 
 def refuted(tracks: Tracks) -> set[int]:
-    """The ids that have lost the network's trust, or went before they had earned it."""
+    """The ids that have lost the network's trust, or vanished before they had earned it."""
     doubted = {track.id for track in tracks.active if track.id and not track.status}
-    return doubted | {track.id for track in tracks.ended if track.status < Status.ESTABLISHED}
+    return doubted | {
+        track.id
+        for track in tracks.ended
+        if track.status < Status.ESTABLISHED
+        and not (track.status and track.height.descending(track.existence.seen))
+    }
 
 
 def is_floor_empty(voxels: Voxels, place: Floats) -> bool:

@@ -11,7 +11,7 @@ from ellipsoid_perception.body.jointed import JointedBody
 from ellipsoid_perception.core.anatomy import HEAD
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.detection.network import read_weights
-from ellipsoid_perception.tracking.observation import Observation
+from ellipsoid_perception.tracking.observation import FULL_AREA, Observation
 from ellipsoid_perception.tracking.things import Provenance
 
 MODEL_FILE = "confidence.json"
@@ -32,7 +32,6 @@ FEATURES = (
 _MEMORIES = np.array([1.2, 15.0, 1.2, 1.2, 1.2])  # s, of the five features after the constant
 _MATURING = 1.0  # s of watching, over which the lifetime score comes to count
 _SUREST_SCORE = 7.0
-FULL_AREA = 0.2  # m²; a view of less counts for less
 _BODY_AREA = 0.4  # m² that an adult shows from most sides
 _FULL_WAY, _UPRIGHT = 0.7, 0.95  # m gone, with their top this high: higher than any pet's
 _HEAD_SHARE = 0.03  # of the points, on a head that is in view

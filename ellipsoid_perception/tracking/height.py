@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
+from ellipsoid_perception.body.jointed import JointedBody
+from ellipsoid_perception.core.anatomy import HEAD
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.scene.free_space import clearances
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.motion import MotionFilter
-from ellipsoid_perception.tracking.observation import Observation
+from ellipsoid_perception.tracking.observation import FULL_AREA, Observation
 
 HEAD_RADIUS = 0.1  # m
 SEEN_THROUGH = 0.05  # m past a place, in which there is then nobody
 _BOB = 0.15  # m by which a top sinks in a stride or a nod
 _UPRIGHT, _RAISED_HAND = 0.85, 1.08  # of stature
+_HEAD_SHARE, _HEAD_ERROR = 0.03, 0.07  # of the points, and m, for a head that surely shows
 _LOOKING = 1.0  # s for which the place of a missing head is watched
 _STAYED_LOW = 0.5  # s; a leg that trails through a doorway is gone sooner
 _DESCENDING = 2.5  # s for which a drop is recent
@@ -29,8 +32,8 @@ def is_empty(voxels: Voxels, centre: Floats, radius: float) -> bool:
 class Height:
     """`top` is lowered only on proof. Until then the body is `truncated`.
 
-    There is proof when the place of the head is seen empty, or when the body stays low with open
-    space above it. A newcomer is taken to be upright.
+    There is proof when their head is seen lower, when its place is seen empty, or when the body
+    stays low: with open space above it, or showing in full. A newcomer is taken to be upright.
     """
 
     def __init__(self, stature: float) -> None:
@@ -45,17 +48,24 @@ class Height:
         return time - self._dropped < _DESCENDING
 
     def update(
-        self, seen: Observation, stature: float, motion: MotionFilter, voxels: Voxels, time: float
+        self,
+        seen: Observation,
+        body: JointedBody,
+        motion: MotionFilter,
+        voxels: Voxels,
+        time: float,
     ) -> None:
+        stature = body.stature
         top = min(seen.top, _RAISED_HAND * stature)
         if top > self.top - _BOB:
             self._accept(max(self.top, top), seen, motion, time)
         else:
             if not self.truncated:
                 self.truncated, self._low_since = True, time
-            stayed = time - self._low_since >= _STAYED_LOW - 1e-6
-            if self._is_head_gone(voxels, time) or (stayed and has_headroom(seen, voxels)):
+            if _shows_head(seen, body) or self._is_head_gone(voxels, time):
                 self._dropped = time if self._full > -math.inf else self._dropped
+                self._accept(top, seen, motion, time)
+            elif time - self._low_since >= _STAYED_LOW - 1e-6 and _is_whole(seen, body, voxels):
                 self._accept(top, seen, motion, time)
         self.upright = self.top > _UPRIGHT * stature
 
@@ -83,3 +93,13 @@ class Height:
 def has_headroom(seen: Observation, voxels: Voxels, room: float = _HEADROOM) -> bool:
     """Whether the top of what is `seen` is their own. Without a view, nothing says otherwise."""
     return not voxels.free_spaces or is_empty(voxels, np.add(seen.summit, (0.0, 0.0, room)), 0.0)
+
+
+def _shows_head(seen: Observation, body: JointedBody) -> bool:
+    error = seen.votes.variances[:, HEAD].min(initial=math.inf) ** 0.5
+    return bool(body.support[HEAD] > _HEAD_SHARE and error < _HEAD_ERROR)
+
+
+def _is_whole(seen: Observation, body: JointedBody, voxels: Voxels) -> bool:
+    in_full = seen.area > FULL_AREA and body.joints[HEAD, 2] < seen.top
+    return bool(in_full or (voxels.free_spaces and has_headroom(seen, voxels)))

@@ -15,6 +15,7 @@ from ellipsoid_perception.core.vectors import as_vector
 from ellipsoid_perception.detection.reading import FIRST_SEGMENT, Reading
 from ellipsoid_perception.scene.room import Voxels
 
+FULL_AREA = 0.2  # m²; a view of less is a glimpse
 _LABEL_DOUBT = 0.03  # added to each label's probability, so that the fit can overrule it
 _OUTLIER_ODDS = 5.0  # how much likelier an outlier is among points that are labelled nobody's
 _STRAYS = 0.003  # share of the points that may lie above a person's top

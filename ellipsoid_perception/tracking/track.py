@@ -14,12 +14,12 @@ from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.detection.reading import Reading
 from ellipsoid_perception.scene.room import Voxels
-from ellipsoid_perception.tracking.classification import FULL_AREA, Classification, Status
+from ellipsoid_perception.tracking.classification import Classification, Status
 from ellipsoid_perception.tracking.cover import find_head, is_under_cover
 from ellipsoid_perception.tracking.existence import COAST_TIME, Existence, Visibility
 from ellipsoid_perception.tracking.height import Height
 from ellipsoid_perception.tracking.motion import CENTRE, MotionFilter, Swing
-from ellipsoid_perception.tracking.observation import Observation
+from ellipsoid_perception.tracking.observation import FULL_AREA, Observation
 from ellipsoid_perception.tracking.physique import Physique
 from ellipsoid_perception.tracking.sides import Sides
 from ellipsoid_perception.tracking.things import Provenance
@@ -150,8 +150,8 @@ class Track:
     def miss(self, others: Sequence[Floats], voxels: Voxels) -> None:
         """Take a frame in which nothing of them shows, and the necks (3,) of the `others` do."""
         patience = COAST_TIME
+        self.height.miss(voxels, self.time)
         if self.status is Status.ESTABLISHED:
-            self.height.miss(voxels, self.time)
             refused = not self.recognised and self.observation.area > FULL_AREA
             joints = (self.body if self.recognised else self._known[0]).joints
             patience = self.existence.patience(joints, self.height, others, voxels, refused)
@@ -187,7 +187,7 @@ class Track:
             self.body = self.body.mirrored()
             self._swing.mirror()
             self.model.mirror()
-        self.height.update(seen, self.body.stature, self.motion, voxels, self.time)
+        self.height.update(seen, self.body, self.motion, voxels, self.time)
         if score is not None:
             self.classification.update(score, self.body, seen, min(since_scored, _LONGEST_GAP))
             self._scored = self.time
