@@ -97,7 +97,8 @@ def has_headroom(seen: Observation, voxels: Voxels, room: float = _HEADROOM) -> 
 
 def _shows_head(seen: Observation, body: JointedBody) -> bool:
     error = seen.votes.variances[:, HEAD].min(initial=math.inf) ** 0.5
-    return bool(body.support[HEAD] > _HEAD_SHARE and error < _HEAD_ERROR)
+    crowned = body.joints[HEAD, 2] < seen.top - HEAD_RADIUS / 2
+    return bool(crowned and body.support[HEAD] > _HEAD_SHARE and error < _HEAD_ERROR)
 
 
 def _is_whole(seen: Observation, body: JointedBody, voxels: Voxels) -> bool:
