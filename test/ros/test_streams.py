@@ -179,11 +179,9 @@ def test_simulated_time_may_race_and_pause(rig):
     session = Session(rig, use_sim_time=True)
     rig.wait(clock_publisher.get_subscription_count)
     session.run_to(IN_VIEW)
-    clouds = session.cameras.scene.render(IN_VIEW)
     for _ in range(300):  # 30 s, as fast as they can be published
-        session.stamp_ns += SECOND // 10
-        clock_publisher.publish(Clock(clock=header(session.stamp_ns, "").stamp))
-        session.cameras.publish(clouds, session.stamp_ns)
+        clock_publisher.publish(Clock(clock=header(session.stamp_ns + SECOND // 10, "").stamp))
+        session.send()
     rig.wait(lambda: session.records[-1]["stamp_ns"] == session.stamp_ns)
 
     the_person(session)  # so that a cloud comes after the clock's last tick
