@@ -1,6 +1,6 @@
-"""Scales a robot's velocity by its separation from people, and reports alarms. Not safety-rated.
+"""Scales a robot's velocity by the tracker's speed scale, and reports alarms. Not safety-rated.
 
-Start the tracker with `watch_frames: [base_link]` or with `watch_points`, then
+Start the tracker with `robot_description`, `watch_frames: [base_link]` or `watch_points`, then
 
     python3 slow_down.py --ros-args -r cmd_vel_in:=cmd_vel_nav
 
@@ -17,29 +17,27 @@ from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from std_msgs.msg import Float32, String
 
-STOP, FULL_SPEED = 0.5, 2.0  # m of separation
-TIMEOUT = 0.5  # s; silence means that the tracker is blind, never that the way is clear
+TIMEOUT = 0.5  # s; silence means that the tracker is gone, never that the way is clear
 ALARMS = {"fall": "has fallen", "down": "is still on the floor"}
 
 
 class SlowDown(Node):
     def __init__(self):
         super().__init__("slow_down")
-        self.separation, self.heard = 0.0, 0.0
+        self.scale, self.heard = 0.0, 0.0
         self.stamped = self.declare_parameter("enable_stamped_cmd_vel", False).value
         kind = TwistStamped if self.stamped else Twist
         self.commands = self.create_publisher(kind, "cmd_vel", 1)
         self.create_subscription(kind, "cmd_vel_in", self.on_command, 1)
-        self.create_subscription(Float32, "ellipsoid_tracker/separation", self.on_separation, 1)
+        self.create_subscription(Float32, "ellipsoid_tracker/speed_scale", self.on_scale, 1)
         self.create_subscription(String, "ellipsoid_tracker/people", self.on_record, 100)
 
-    def on_separation(self, msg):
-        self.separation, self.heard = msg.data, time.monotonic()
+    def on_scale(self, msg):
+        self.scale, self.heard = msg.data, time.monotonic()
 
     def on_command(self, command):
         twist = command.twist if self.stamped else command
-        separation = self.separation if time.monotonic() - self.heard < TIMEOUT else 0.0
-        scale = min(max((separation - STOP) / (FULL_SPEED - STOP), 0.0), 1.0)
+        scale = self.scale if time.monotonic() - self.heard < TIMEOUT else 0.0
         for part in (twist.linear, twist.angular):
             part.x, part.y, part.z = scale * part.x, scale * part.y, scale * part.z
         self.commands.publish(command)

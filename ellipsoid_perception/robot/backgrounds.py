@@ -75,22 +75,18 @@ class RobotShadow:
         extractor.drop_from_scene(robots)
         self._poses.clear()
         self._scene, self._last, background = extractor.scene(), None, extractor.background
-        self._bins = _HiddenBins(background, scene[robots]) if background and robots.any() else None
+        self._bins = None
+        if background and len(cells := _without_surface(background, robot)):
+            self._bins = _HiddenBins(background, cells)
         self._patches = _flat_patches(scene[:0] if background else scene[~robots])
 
 
 class _HiddenBins:
-    """The bins of a camera's background that hold the robot's `points` (N, 3), or lie beside."""
+    """The `cells` of a camera's background that may still hold the robot's depth."""
 
-    def __init__(self, background: DepthBackground, points: Floats) -> None:
-        self._background, view = background, background.view
-        depths = view.sign * points[:, view.axis]
-        u, v = (points[:, (view.axis + n) % 3] / depths for n in (1, 2))
-        steps = np.arange(-2, 3)
-        columns = ((u - view.u0) * BINS_PER_TANGENT).astype(int)[:, None, None] + steps
-        rows = ((v - view.v0) * BINS_PER_TANGENT).astype(int)[:, None, None] + steps[:, None]
-        rows, columns = rows.clip(0, view.rows - 1), columns.clip(0, view.columns - 1)
-        self._cells = np.unique(rows * view.columns + columns)
+    def __init__(self, background: DepthBackground, cells: Ints) -> None:
+        self._background, self._cells, view = background, cells, background.view
+        rows, columns = np.divmod(cells, view.columns)
         corners = np.array([[columns.min(), rows.min()], [columns.max() + 1, rows.max() + 1]])
         self._window = corners / BINS_PER_TANGENT + (view.u0, view.v0)
         self._before = np.full(len(self._cells), np.inf, np.float32)
@@ -103,6 +99,25 @@ class _HiddenBins:
         if _move_back(limits, seen, self._before, self._voids):
             background.set_limits(self._cells, limits)
         self._before = seen
+
+
+def _without_surface(background: DepthBackground, robot: PosedRobot) -> Ints:
+    """The bins at and beside those whose limit is within the robot's reach, and is no scene's.
+
+    They are found in a background that was saved and loaded, too.
+    """
+    view, scene = background.view, background.scene
+    axes, corner = np.roll(np.arange(3), -view.axis), np.array([view.u0, view.v0])
+    tangents = scene[:, axes[1:]] / (view.sign * scene[:, axes[:1]])
+    columns, rows = ((tangents - corner) * BINS_PER_TANGENT).astype(int).T
+    bare = np.isfinite(background.limit)
+    bare[(rows * view.columns + columns).clip(0, len(bare) - 1)] = False
+    cells = np.flatnonzero(bare)
+    tangents = np.column_stack(np.divmod(cells, view.columns)[::-1]) / BINS_PER_TANGENT + corner
+    places = np.insert(tangents, 0, view.sign, axis=1) * background.limit[cells, None]
+    cells = cells[np.linalg.norm(places - robot.poses[0, axes, 3], axis=1) < robot.model.reach]
+    around = np.arange(-1, 2) + np.arange(-1, 2)[:, None] * view.columns
+    return np.unique((cells[:, None] + around.ravel()).clip(0, len(bare) - 1))
 
 
 @kernel

@@ -224,7 +224,7 @@ class RobotCell:
         if fault and self._say_ns is not None and stamp_ns >= self._say_ns:
             said = self._said_ns is not None and abs(stamp_ns - self._said_ns) < _THROTTLE_NS
             if not said and fault != self._refusal:
-                logger.error("the speed scale is 0, since %s", fault)
+                logger.error("the robot cannot be placed, since %s", fault)
                 self._say_ns, self._said_ns = None, stamp_ns
         self.fault = fault
 

@@ -96,8 +96,15 @@ def nearest_segment(person: Person, point: Floats) -> Ellipsoid:
 
 
 def _surface(person: Person) -> list[Floats]:
-    sphere, (centres, radius) = sphere_points(_SAMPLES), feet(person.joints)
-    shoes = centres[:, None] + radius * sphere_points(_FOOT_SAMPLES)
+    """Points on the ellipsoids and the feet.
+
+    A camera cannot tell toes from the floor, nor always a front from a back. So feet count both
+    as they are and as they would be with left and right exchanged.
+    """
+    joints, sphere = person.joints, sphere_points(_SAMPLES)
+    turned = {"left_hip": joints["right_hip"], "right_hip": joints["left_hip"]} if joints else {}
+    (ahead, radius), (behind, _) = feet(joints), feet(joints | turned)
+    shoes = np.concatenate([ahead, behind])[:, None] + radius * sphere_points(_FOOT_SAMPLES)
     parts = [s.center + sphere @ (s.rotation * s.semi_axes).T for s in person.segments]
     return [*parts, shoes.reshape(-1, 3)]
 

@@ -6,15 +6,21 @@ from pathlib import Path
 import numpy as np
 from sensor_msgs.msg import PointCloud2
 
+from ellipsoid_perception.calibration.file import Calibration, load_calibration
 from ellipsoid_perception.core.config import Config, ConfigError
 from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.robot.cell import RobotCell
+from ellipsoid_perception.robot.locator import LinkLocator
 from ellipsoid_perception.ros import messages
 from ellipsoid_perception.ros.diagnostics import Faults, publish_diagnostics
 from ellipsoid_perception.ros.inputs import CloudInputs
 from ellipsoid_perception.ros.parameters import declare_config
+from ellipsoid_perception.ros.robot_inputs import RobotInputs
 from ellipsoid_perception.ros.running import PackageNode
+from ellipsoid_perception.ros.tf import TfListener
 from ellipsoid_perception.scene.sensor import Sensor
 from ellipsoid_perception.sensors.cloud import Cloud
+from ellipsoid_perception.sensors.placement import Placer
 from ellipsoid_perception.status import ERROR, SENSOR_STATES, Status, state_status
 
 logger = logging.getLogger(__name__)
@@ -28,11 +34,22 @@ PARAMETERS = (
     "max_range",
     "background_time",
     "background_file",
+    "calibration_file",
+    "world_frame",
+    "robot_description",
+    "robot_description_topic",
+    "joint_states_topic",
+    "robot_base_pose",
+    "robot_attachments",
+    "robot_padding",
 )
 
 
 class ForegroundNode(PackageNode):
-    """Silent while it learns, is blind or has been bumped, so that no cloud misleads a tracker."""
+    """Silent while it learns, is blind or has been bumped, so that no cloud misleads a tracker.
+
+    Told of a robot, it keeps that out of its background. The tracker subtracts it.
+    """
 
     def __init__(self) -> None:
         super().__init__("ellipsoid_foreground")
@@ -52,6 +69,9 @@ class ForegroundNode(PackageNode):
         self._sensor.place(np.eye(4), 0)
         if config.background_file and Path(config.background_file).exists():
             self._sensor.extractor.load(config.background_file)
+        self._robot = RobotCell(config)
+        if self._robot.is_expected:
+            self._follow_robot(config)
         self._refusal: str | None = None
         self._counts = {"received": 0, "refused": 0, "published": 0, "points": 0}
         self._faults = Faults()
@@ -60,6 +80,26 @@ class ForegroundNode(PackageNode):
         self.offer("~/relearn_background", self._relearn)
         publish_diagnostics(self, self._report)
         logger.info("ready")
+
+    def _follow_robot(self, config: Config) -> None:
+        path = config.calibration_file
+        self._calibration = load_calibration(path) if path else Calibration(config.world_frame, {})
+        self._links = LinkLocator(self._robot, TfListener(self))
+        self._placer = Placer(self._inputs.topics, self._links)
+        RobotInputs(self, lambda: self._robot)
+
+    def _place_robot(self, cloud: Cloud, stamp_ns: int) -> bool:
+        """Find the links in the camera's frame. Returns whether the cloud may be read."""
+        if not self._robot.is_expected:
+            return True
+        world, known = self._calibration.world_frame, self._calibration.poses
+        self._placer.note(cloud)
+        placement = self._placer.place(cloud, world, known)
+        pose = known.get(placement.name, placement.world_from_sensor)
+        frame = cloud.frame_id if pose is None else self._placer.stand_in or world
+        camera_from_frame = np.eye(4) if pose is None else np.linalg.inv(pose)
+        links = self._links.locate(frame, cloud.stamp_ns) or {}
+        return self._robot.place({k: camera_from_frame @ v for k, v in links.items()}, stamp_ns)
 
     def _on_cloud(self, cloud: Cloud, arrival_ns: int) -> None:
         with self._faults.contained():
@@ -71,7 +111,13 @@ class ForegroundNode(PackageNode):
     def _pass_on(self, cloud: Cloud, arrival_ns: int) -> None:
         sensor, was_learning = self._sensor, self._sensor.extractor.learning
         # A camera that does not stamp its clouds would otherwise learn for ever.
-        sensor.read(cloud.xyz, cloud.stamp_ns or arrival_ns)
+        stamp_ns = cloud.stamp_ns or arrival_ns
+        if not self._place_robot(cloud, stamp_ns):
+            self._refusal = self._robot.fault
+            return
+        sensor.read(cloud.xyz, stamp_ns)
+        if sensor.state in ("learning", "ok"):
+            self._robot.leave_backgrounds([sensor], {sensor.name: cloud.xyz})
         self._counts["received"] += 1
         self._faults.note_success()
         self._refusal = None
@@ -99,6 +145,7 @@ class ForegroundNode(PackageNode):
                 logger.warning("the background is not saved: %s", error)
 
     def _reconfigure(self, config: Config) -> None:
+        self._robot.reconfigure(config)
         self._sensor.extractor.config = config
 
     def _relearn(self) -> str:

@@ -79,7 +79,8 @@ def test_an_arm_that_reaches_in_counts_for_as_long_as_it_stays(layout):
     assert not frame.clearances
 
 
-def test_the_robot_is_not_in_the_background_and_hides_nothing_once_it_has_moved():
+@pytest.mark.parametrize("restarts", [False, True])
+def test_the_robot_is_no_background_and_hides_nothing_once_it_has_moved(restarts, tmp_path):
     def extras(arm):
         # Behind the place where the forearm stood, as the one camera that is used sees it.
         place = arm.links(0.0)["forearm"][:3, 3] + (0.35, 0.04, -0.08)
@@ -88,6 +89,10 @@ def test_the_robot_is_not_in_the_background_and_hides_nothing_once_it_has_moved(
 
     run = CellRun("alone", extras=extras)
     for time in np.arange(0, 5, 0.1):
+        if restarts and math.isclose(time, 2.2):
+            run.tracker.save_background(tmp_path / "background")
+            run.tracker = PeopleTracker(run.tracker.calibration, run.tracker.config)
+            run.tracker.load_background(tmp_path / "background")
         clouds, *rest = run.inputs(time)
         frame = run.tracker.update({"cam1_optical": clouds["cam1_optical"]}, *rest)
     assert [clearance.id for clearance in frame.clearances] == [0]

@@ -11,6 +11,8 @@ import pytest
 import yaml
 from ament_index_python.packages import get_packages_with_prefixes
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from std_msgs.msg import Float32
@@ -34,22 +36,25 @@ def test_slow_down_scales_the_speed_reports_the_fall_and_stops_when_blind(rig):
     commands = rig.node.create_publisher(Twist, "/cmd_vel_in", 1)
     rig.node.create_timer(0.05, lambda: commands.publish(Twist(linear=Vector3(x=1.0))))
     example = rig.spawn(str(EXAMPLES / "slow_down.py"))
-    above = [*truth.position[:2], 1.5]
+    above = [*truth.position[:2], 1.0]
     rig.start("tracker", **cameras.parameters, watch_points=above, refine_calibration=False)
 
     feed.hold(lambda: speeds and speeds[-1].linear.x == 1.0)
     feed.run_to(scene.duration)
-    feed.hold(lambda: 0.2 < speeds[-1].linear.x < 0.7)
+    assert speeds[-1].linear.x == 0.0
     assert example.log.count("has fallen, head at") == 1
+    away = Parameter("watch_points", value=[9.0, 9.0, 1.5]).to_parameter_msg()
+    rig.call(SetParameters, "/ellipsoid_tracker/set_parameters", parameters=[away])
+    feed.hold(lambda: speeds[-1].linear.x > 0.0)
     rig.wait(lambda: speeds[-1].linear.x == 0.0)
 
 
 def test_slow_down_passes_on_stamped_commands_with_their_header(rig):
     command = TwistStamped(header=messages.header(7, "base"), twist=Twist(linear=Vector3(x=1.0)))
     commands = rig.node.create_publisher(TwistStamped, "/cmd_vel_in", 1)
-    separations = rig.node.create_publisher(Float32, "/ellipsoid_tracker/separation", 1)
+    scales = rig.node.create_publisher(Float32, "/ellipsoid_tracker/speed_scale", 1)
     rig.node.create_timer(0.05, lambda: commands.publish(command))
-    rig.node.create_timer(0.05, lambda: separations.publish(Float32(data=1.25)))
+    rig.node.create_timer(0.05, lambda: scales.publish(Float32(data=0.5)))
     speeds = rig.listen(TwistStamped, "/cmd_vel")
     rig.spawn(str(EXAMPLES / "slow_down.py"), "--ros-args", "-p", "enable_stamped_cmd_vel:=true")
     rig.wait(lambda: speeds and speeds[-1].twist.linear.x == 0.5)
