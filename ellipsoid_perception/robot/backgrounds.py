@@ -1,6 +1,7 @@
 """Keeping the robot out of the backgrounds, and putting in what it hid while they were learned."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,8 @@ from ellipsoid_perception.sensors.projection import BINS_PER_TANGENT, Projection
 from ellipsoid_perception.sensors.voxels import centroids, number_cells
 
 _LOOK_NS = 95 * 10**6  # between looks behind the robot
-_LOOKING_NS = 15 * 10**8  # for which they go on once it has stopped
+_PROBE, _FEWEST_PROBES = 5, 6  # one bin in so many is probed; fewer that are left are noise
 _VOID_LOOKS = 10  # without a return, after which there is nothing in range behind the robot
-_STILL = 0.005  # m and rad
 _PATCH, _PATCH_POINTS = 0.2, 12  # m to the side of a flat piece of a scene; its fewest voxels
 _ON_PLANE = 0.03  # m
 _WIDEST_HOLE = 0.7  # m from its middle to its rim
@@ -35,9 +35,8 @@ class RobotShadow:
 
     def __init__(self) -> None:
         self._poses: deque[PosedRobot] = deque(maxlen=2 * SNAPSHOTS)
-        self._noted_ns = self._moved_ns = self._looked_ns = 0
+        self._noted_ns = self._looked_ns = 0
         self._scene: Floats | None = None
-        self._last: PosedRobot | None = None
         self._bins: _HiddenBins | None = None
         self._patches: tuple[Floats, Floats] = np.empty((0, 3)), np.empty((0, 3))
 
@@ -53,71 +52,92 @@ class RobotShadow:
             return
         if scene is not self._scene:
             self._take_out(extractor, scene, robot, config)
-        last = self._last if self._last and self._last.model is robot.model else None
-        if last is None or np.abs(robot.poses - last.poses).max() > _STILL:
-            self._last, self._moved_ns = robot, stamp_ns
-        due = abs(stamp_ns - self._looked_ns) >= _LOOK_NS
-        if self._bins and due and abs(stamp_ns - self._moved_ns) < _LOOKING_NS:
+        if self._bins and abs(stamp_ns - self._looked_ns) >= _LOOK_NS:
             self._looked_ns = stamp_ns
-            self._bins.look(cloud, config.max_range)
+            self._bins.look(cloud, robot, config)
 
     def fills_hole(self, points: Floats) -> Mask:
         """Which `points` (N, 3) of a fused cloud lie in a hole of one of its scene's planes."""
-        return _in_hole(np.require(points, np.float32, "CW"), *self._patches)
+        return _in_hole(np.require(points, np.float32, ["C", "W"]), *self._patches)
 
     def _take_out(
         self, extractor: ForegroundExtractor, scene: Floats, robot: PosedRobot, config: Config
     ) -> None:
-        reach = config.robot_padding + FRINGE
-        robots = np.zeros(len(scene), bool)
-        for posed in (*self._poses, robot):
-            robots |= posed.distances(scene, reach + 1e-3) < reach
+        robots = np.any([_is_near(each, scene, config) for each in (*self._poses, robot)], axis=0)
         extractor.drop_from_scene(robots)
         self._poses.clear()
-        self._scene, self._last, background = extractor.scene(), None, extractor.background
-        self._bins = None
-        if background and len(cells := _without_surface(background, robot)):
-            self._bins = _HiddenBins(background, cells)
+        self._scene, background = extractor.scene(), extractor.background
+        self._bins = _HiddenBins(background, robot) if background else None
         self._patches = _flat_patches(scene[:0] if background else scene[~robots])
 
 
 class _HiddenBins:
-    """The `cells` of a camera's background that may still hold the robot's depth."""
+    """The bins of a camera's background that may still hold the robot's depth.
 
-    def __init__(self, background: DepthBackground, cells: Ints) -> None:
-        self._background, self._cells, view = background, cells, background.view
-        rows, columns = np.divmod(cells, view.columns)
-        corners = np.array([[columns.min(), rows.min()], [columns.max() + 1, rows.max() + 1]])
-        self._window = corners / BINS_PER_TANGENT + (view.u0, view.v0)
-        self._before = np.full(len(self._cells), np.inf, np.float32)
-        self._voids = np.zeros(len(self._cells), np.int32)
-
-    def look(self, cloud: Floats, max_depth: float) -> None:
-        background = self._background
-        seen = _depths(background.view, cloud, max_depth, self._window, self._cells)
-        limits = background.limit[self._cells]
-        if _move_back(limits, seen, self._before, self._voids):
-            background.set_limits(self._cells, limits)
-        self._before = seen
-
-
-def _without_surface(background: DepthBackground, robot: PosedRobot) -> Ints:
-    """The bins at and beside those whose limit is within the robot's reach, and is no scene's.
-
-    They are found in a background that was saved and loaded, too.
+    At first they are those at and beside a limit that is within the robot's reach and has no point
+    of the scene. So they are found in a background that was saved and loaded, too.
     """
-    view, scene = background.view, background.scene
-    axes, corner = np.roll(np.arange(3), -view.axis), np.array([view.u0, view.v0])
-    tangents = scene[:, axes[1:]] / (view.sign * scene[:, axes[:1]])
-    columns, rows = ((tangents - corner) * BINS_PER_TANGENT).astype(int).T
-    bare = np.isfinite(background.limit)
-    bare[(rows * view.columns + columns).clip(0, len(bare) - 1)] = False
-    cells = np.flatnonzero(bare)
-    tangents = np.column_stack(np.divmod(cells, view.columns)[::-1]) / BINS_PER_TANGENT + corner
-    places = np.insert(tangents, 0, view.sign, axis=1) * background.limit[cells, None]
-    cells = cells[np.linalg.norm(places - robot.poses[0, axes, 3], axis=1) < robot.model.reach]
-    around = np.arange(-1, 2) + np.arange(-1, 2)[:, None] * view.columns
-    return np.unique((cells[:, None] + around.ravel()).clip(0, len(bare) - 1))
+
+    def __init__(self, background: DepthBackground, robot: PosedRobot) -> None:
+        self._background, view, scene = background, background.view, background.scene
+        self._axes, self._corner = np.roll(np.arange(3), -view.axis), np.array([view.u0, view.v0])
+        tangents = scene[:, self._axes[1:]] / (view.sign * scene[:, self._axes[:1]])
+        columns, rows = ((tangents - self._corner) * BINS_PER_TANGENT).astype(int).T
+        bare, last = np.isfinite(background.limit), len(background.limit) - 1
+        bare[(rows * view.columns + columns).clip(0, last)] = False
+        cells = np.flatnonzero(bare)
+        from_base = np.linalg.norm(self._surfaces(cells) - robot.poses[0, :3, 3], axis=1)
+        around = np.arange(-1, 2) + np.arange(-1, 2)[:, None] * view.columns
+        cells = np.unique(
+            (cells[from_base < robot.model.reach, None] + around.ravel()).clip(0, last)
+        )
+        self._cells = cells = cells[np.isfinite(background.limit[cells])]
+        self._places = self._surfaces(cells)
+        self._before = np.full(len(cells), np.inf, np.float32)
+        self._voids = np.zeros(len(cells), np.int32)
+
+    def look(self, cloud: Floats, robot: PosedRobot, config: Config) -> None:
+        """If the robot has left the places where they last showed it, see what is there now."""
+        background, cells = self._background, self._cells
+        if np.count_nonzero(~_is_near(robot, self._places[::_PROBE], config)) < _FEWEST_PROBES:
+            self._before[:] = np.inf
+            return
+        tangents = self._tangents(cells)
+        window = np.array([tangents.min(axis=0), tangents.max(axis=0) + 1 / BINS_PER_TANGENT])
+        seen = _depths(background.view, cloud, config.max_range, window, cells)
+        limits = background.limit[cells]
+        if _move_back(limits, seen, self._before, self._voids):
+            background.set_limits(cells, limits)
+        farther, nearer = np.maximum(seen, self._before), np.minimum(seen, self._before)
+        twice = np.flatnonzero(np.isfinite(farther))
+        self._places[twice] = self._rays(cells[twice]) * nearer[twice, None]
+        # A bin is done with once it shows its own surface twice, and that is not the robot's.
+        # A pixel that flies between the robot's edge and the wall is never the same twice.
+        depths: Any = nearer[twice]
+        steady = (depths > limits[twice]) & (farther[twice] - depths < margin(depths))
+        done, own = np.isinf(limits), twice[steady]
+        done[own] = ~_is_near(robot, self._places[own], config)
+        self._cells, self._places = cells[~done], self._places[~done]
+        self._before, self._voids = seen[~done], self._voids[~done]
+
+    def _tangents(self, cells: Ints) -> Floats:
+        rows, columns = np.divmod(cells, self._background.view.columns)
+        return np.column_stack([columns, rows]) / BINS_PER_TANGENT + self._corner
+
+    def _rays(self, cells: Ints) -> Floats:
+        """The places (N, 3) of the bins at a depth of 1, in the camera's frame."""
+        rays = np.empty((len(cells), 3), np.float32)
+        rays[:, self._axes] = np.insert(self._tangents(cells), 0, self._background.view.sign, 1)
+        return rays
+
+    def _surfaces(self, cells: Ints) -> Floats:
+        limits: Any = self._background.limit[cells]
+        return self._rays(cells) * (limits + margin(limits))[:, None]
+
+
+def _is_near(robot: PosedRobot, points: Floats, config: Config) -> Mask:
+    reach = config.robot_padding + FRINGE
+    return robot.distances(points, reach + 1e-3) < reach
 
 
 @kernel

@@ -8,7 +8,9 @@ import numpy as np
 from ellipsoid_perception.core.anatomy import feet
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.core.geometry import sphere_points
+from ellipsoid_perception.core.geometry import rotation_rows, sphere_points
+from ellipsoid_perception.core.kernels import inner_kernel, kernel
+from ellipsoid_perception.core.vectors import dot, get, minus, plus, put, unit
 from ellipsoid_perception.mixture.geometry import surface_distance
 from ellipsoid_perception.results import Clearance, Ellipsoid, Person
 from ellipsoid_perception.robot.model import PosedRobot
@@ -19,6 +21,8 @@ _SPEED_WINDOW = 0.25
 # The period of the slowest camera, in seconds. Distances farther apart say nothing of the speed.
 _LONGEST_GAP = 1.3
 _SAMPLES, _FOOT_SAMPLES = 80, 12  # on each ellipsoid, and on each sphere of a foot
+_LEGS = ("left_ankle", "right_ankle", "left_knee", "right_knee")
+_rotation_rows = inner_kernel(rotation_rows)
 
 
 class ClosingSpeeds:
@@ -71,7 +75,7 @@ class ClearanceMonitor:
     def _measure(
         self, robot: PosedRobot, person: Person | None, seen: Floats, stamp_ns: int, config: Config
     ) -> Clearance:
-        points = np.concatenate([seen, *_surface(person)], dtype=np.float32) if person else seen
+        points = np.concatenate([seen, _surface(person)], dtype=np.float32) if person else seen
         distance, index, link, on_robot = robot.nearest(points)
         on_person, way = points[index].astype(np.float64), on_robot - points[index]
         walking = float(person.velocity @ way) / (distance or 1.0) if person else 0.0
@@ -95,18 +99,41 @@ def nearest_segment(person: Person, point: Floats) -> Ellipsoid:
     )
 
 
-def _surface(person: Person) -> list[Floats]:
-    """Points on the ellipsoids and the feet.
+def _surface(person: Person) -> Floats:
+    """Points (N, 3) on the ellipsoids and the feet.
 
-    A camera cannot tell toes from the floor, nor always a front from a back. So feet count both
-    as they are and as they would be with left and right exchanged.
+    A camera cannot tell toes from the floor, nor always a front from a back. So each foot counts
+    both as it is and turned half way about its shin.
     """
-    joints, sphere = person.joints, sphere_points(_SAMPLES)
-    turned = {"left_hip": joints["right_hip"], "right_hip": joints["left_hip"]} if joints else {}
-    (ahead, radius), (behind, _) = feet(joints), feet(joints | turned)
-    shoes = np.concatenate([ahead, behind])[:, None] + radius * sphere_points(_FOOT_SAMPLES)
-    parts = [s.center + sphere @ (s.rotation * s.semi_axes).T for s in person.segments]
-    return [*parts, shoes.reshape(-1, 3)]
+    shapes = np.array([[*s.center, *s.semi_axes, *s.orientation] for s in person.segments])
+    centres, radius = feet(person.joints)
+    legs = [person.joints[name] for name in _LEGS] if len(centres) else np.empty((0, 3))
+    spheres = sphere_points(_SAMPLES), radius * sphere_points(_FOOT_SAMPLES)
+    return _sample_body(shapes, centres, np.array(legs, np.float64), *spheres)
+
+
+@kernel
+def _sample_body(
+    shapes: Floats, centres: Floats, legs: Floats, sphere: Floats, toe: Floats
+) -> Floats:
+    points = np.empty((len(shapes) * len(sphere) + 2 * len(centres) * len(toe), 3), np.float32)
+    count = 0
+    for row in shapes:
+        x, y, z = _rotation_rows(row[6], row[7], row[8], row[9])
+        for i in range(len(sphere)):
+            own = sphere[i, 0] * row[3], sphere[i, 1] * row[4], sphere[i, 2] * row[5]
+            put(points, count, (row[0] + dot(x, own), row[1] + dot(y, own), row[2] + dot(z, own)))
+            count += 1
+    for n in range(len(centres)):
+        side = 2 * n // len(centres)
+        ankle, centre = get(legs, side), get(centres, n)
+        shin, offset = unit(minus(get(legs, side + 2), ankle)), minus(centre, ankle)
+        turned = plus(minus(ankle, offset), 2 * dot(offset, shin), shin)
+        for i in range(len(toe)):
+            put(points, count, plus(centre, 1.0, get(toe, i)))
+            put(points, count + 1, plus(turned, 1.0, get(toe, i)))
+            count += 2
+    return points
 
 
 def _share_outside_mask(robot: PosedRobot, seen: Floats, config: Config) -> float:

@@ -32,7 +32,7 @@ def on_surface(points: Floats, voxel_size: float) -> Mask:
 
     A camera's cloud is rid of such pixels as it is read. A fused one has no rows to do that by.
     """
-    points = np.require(points, np.float32, "CW")
+    points = np.require(points, np.float32, ["C", "W"])
     return _has_neighbours(points, points[:, 2].argsort(), _NEIGHBOURS * voxel_size)
 
 

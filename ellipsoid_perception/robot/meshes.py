@@ -58,7 +58,7 @@ def _read(path: Path) -> Floats:
         raise RobotError(
             f"reading {path.name} needs the `robot` extra: run `pip install trimesh pycollada`"
         ) from error
-    parts = [np.empty((0, 3, 3))]
+    parts: list[Floats] = [np.empty((0, 3, 3))]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -112,12 +112,12 @@ class PosedRobot:
 
     def distances(self, points: Floats, limit: float) -> Floats:
         """From `points` (N, 3) to wherever the robot may be within the lag, up to `limit`."""
-        points = np.require(points, np.float32, "CW")
+        points = np.require(points, np.float32, ["C", "W"])
         return _swept(self.model.packed, self.poses, self.before, self.lag, points, limit)
 
     def nearest(self, points: Floats) -> tuple[float, int, str, Floats]:
         """The least distance to any of `points` (N, 3), its point's index, link and place (3,)."""
-        points = np.require(points, np.float32, "CW")
+        points = np.require(points, np.float32, ["C", "W"])
         distance, index, part, sample = _closest_pair(self.model.packed, self.poses, points)
         pose = self.poses[part]
         place = pose[:3, :3] @ self.model.packed.surface[sample] + pose[:3, 3]

@@ -50,7 +50,7 @@ class SpeedScaleOutput:
             ("~/speed_scaling_factor", SpeedScalingFactor, lambda: {"factor": self._scale}),
             ("~/speed_limit", SpeedLimit, self._speed_limit),
         ]
-        self._publishers = [
+        self._publishers: list[tuple[Any, Callable[[], dict[str, Any]]]] = [
             (node.create_publisher(kind, name, _QOS), fields)
             for name, kind, fields in topics
             if kind

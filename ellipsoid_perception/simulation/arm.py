@@ -37,7 +37,8 @@ class Arm:
 
     def links(self, time: float) -> dict[str, Floats]:
         """`world_from_link` (4, 4) by name."""
-        angles, poses = self.joints(time), {}
+        angles = self.joints(time)
+        poses: dict[str, Floats] = {}
         for name, link in self._links.items():
             poses[name] = np.eye(4)
             if joint := link.joint:
