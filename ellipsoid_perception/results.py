@@ -240,6 +240,9 @@ class Frame(_Result):
     that is no person. `blind` is true when no sensor gave usable points, so that an empty `people`
     does not mean an empty room. `alarms` are those that stand, oldest first, blind or not.
 
+    `occluded` are those whom a thing has hidden for some seconds, as they were last seen. They are
+    not among `people`, but count for zones, separation and clearances: `everyone` holds both.
+
     With a robot, `clearances` come nearest first, and `robot_surface` (N, 3) draws it.
     `speed_scale` is the share of its speed that it may use. That is 0 when blind, and while
     `robot_fault` says why the robot's place is not known.
@@ -259,6 +262,11 @@ class Frame(_Result):
     speed_scale: float = 0.0
     robot_fault: str | None = None
     robot_surface: Floats | None = None
+    occluded: tuple[Person, ...] = ()
+
+    @property
+    def everyone(self) -> tuple[Person, ...]:
+        return self.people + self.occluded
 
     def __repr__(self) -> str:
         """A line for the frame, one for each person, and one for each other kind of result."""
@@ -282,7 +290,7 @@ class Frame(_Result):
         if self.blind:
             return math.nan
         probes = np.asarray(points, np.float64).reshape(-1, 3)
-        gaps = [person.distance_to(probes) for person in self.people]
+        gaps = [person.distance_to(probes) for person in self.everyone]
         if unrecognised:
             gaps += [np.linalg.norm(self.unrecognised - probe, axis=1) for probe in probes]
         return min((float(np.min(gap, initial=math.inf)) for gap in gaps), default=math.inf)
@@ -293,6 +301,7 @@ class Frame(_Result):
             "stamp_ns": self.stamp_ns,
             "frame_id": self.frame_id,
             "people": [person.to_dict() for person in self.people],
+            "occluded": [person.to_dict() for person in self.occluded],
             "events": [event.to_dict() for event in self.events],
             "zones": {name: list(ids) for name, ids in self.zones.items()},
             "blind": self.blind,

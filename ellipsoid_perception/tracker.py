@@ -266,6 +266,7 @@ class PeopleTracker:
             )
             for t in self._tracks.people
         )
+        occluded = {t.id for t in self._tracks.people if t.existence.is_occluded(self._time)}
         if not blind:
             walked_out = [track.id for track in self._tracks.ended if track.existence.travelling]
             self._occupancy, crossings = self._zones.update(people, stamp_ns, walked_out)
@@ -273,7 +274,8 @@ class PeopleTracker:
         return Frame(
             stamp_ns=stamp_ns,
             frame_id=self._rig.frame_id,
-            people=people,
+            people=tuple(person for person in people if person.id not in occluded),
+            occluded=tuple(person for person in people if person.id in occluded),
             events=tuple(events),
             zones=self._occupancy,
             unrecognised=unrecognised,

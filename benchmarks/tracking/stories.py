@@ -39,7 +39,7 @@ def exits(effort: Effort) -> list[Row]:
     faults = []
     for name, _, moments in runs(effort, 1, list(EXITS), total := 16 if effort.quick else 200):
         gone = max(moment.time for moment in moments if moment.in_view)
-        late = [m.time for m in moments if m.time > gone + 2 and m.frame.people]
+        late = [m.time for m in moments if m.time > gone + 2 and m.frame.everyone]
         if late or _events(moments):
             faults.append(
                 f"{name}: left at {gone:.1f} s, reported at {late[:1]}, {_events(moments)}"
@@ -64,7 +64,7 @@ def left_behind(effort: Effort) -> list[Row]:
     faults, total = [], 12 if effort.quick else 50
     for name, story, moments in runs(effort, 3, list(LEAVINGS), total):
         after = [m for m in moments if m.time > story.marks["left"] + 5]
-        ghosts = [m.time for m in after if len(m.frame.people) > len(_ids_of(m, 1, 1.5))]
+        ghosts = [m.time for m in after if len(m.frame.everyone) > len(_ids_of(m, 1, 1.5))]
         if ghosts := [time for time in ghosts if not 0 <= time - story.duration < 1]:
             faults.append(f"{name}: somebody from {ghosts[0]:.1f} to {ghosts[-1]:.1f} s")
     return [share_row("a duvet, a coat or a bag left: nobody after 5 s", faults, total, 0.98)]

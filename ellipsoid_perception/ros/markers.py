@@ -39,7 +39,7 @@ class MarkerScene:
 
     def update(self, header: Header, frame: Frame, outlines: Mapping[str, Floats]) -> MarkerArray:
         """The changes that show `frame`. `outlines` holds each zone's corners (N, 3) in it."""
-        markers = [m for person in frame.people for m in _person(header, person, frame.up)]
+        markers = [m for person in frame.everyone for m in _person(header, person, frame.up)]
         markers += _clearances(header, frame)
         for index, (name, corners) in enumerate(outlines.items()):
             markers += _zone(header, index, name, corners, bool(frame.zones.get(name)))

@@ -144,7 +144,7 @@ class Outputs:
                 )
             else:
                 points.append(pose[:3, 3])
-        if not frame.people and not (config.count_unrecognised and len(frame.unrecognised)):
+        if not frame.everyone and not (config.count_unrecognised and len(frame.unrecognised)):
             return np.empty((0, 3))
         if self.separation_fault:
             return None
@@ -174,7 +174,7 @@ class Outputs:
 
     def _predictions(self, shared: _Shared) -> Iterator[PointCloud2]:
         times = messages.PREDICTION_TIMES
-        ways = [[person.predict(time) for time in times] for person in shared.frame.people]
+        ways = [[person.predict(time) for time in times] for person in shared.frame.everyone]
         yield messages.prediction_cloud(shared.header, ways)
 
     def _people(self, shared: _Shared) -> Iterator[String]:
@@ -186,12 +186,12 @@ class Outputs:
 
     def _obstacles(self, shared: _Shared) -> Iterator[PointCloud2]:
         margin, horizon = self._config.obstacle_margin, self._config.obstacle_horizon
-        points = [obstacle_points(person, margin, horizon) for person in shared.frame.people]
-        yield messages.labelled_cloud(shared.header, shared.frame.people, points)
+        points = [obstacle_points(person, margin, horizon) for person in shared.frame.everyone]
+        yield messages.labelled_cloud(shared.header, shared.frame.everyone, points)
 
     def _collision_objects(self, shared: _Shared) -> Iterator[Any]:
         margin = self._config.obstacle_margin
-        yield from self._objects.update(shared.header, shared.frame.people, margin)
+        yield from self._objects.update(shared.header, shared.frame.everyone, margin)
 
     def _poses(self, shared: _Shared) -> Iterator[PoseArray]:
         yield PoseArray(header=shared.header, poses=[messages.pose(p) for p in shared.poses])

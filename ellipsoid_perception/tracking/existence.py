@@ -14,6 +14,7 @@ from ellipsoid_perception.tracking.height import SEEN_THROUGH, Height
 
 COAST_TIME = 0.5  # s for which anyone who is missed is still reported
 _OVERLOOKED = 1.0  # s for someone who stood still, and so did not walk out of sight
+_MOMENT = 5.0  # s
 SANK_OUT_OF_SIGHT = 60.0  # s for someone who went down behind something, and may creep away there
 _TRAIL_TIME = 1.0  # s by which the trail lags
 _STILL, _TRAVELLING = 0.2, 0.35  # m from the trail
@@ -38,7 +39,7 @@ class Existence:
 
     def __init__(self, position: Floats, time: float) -> None:
         self.visibility, self.seen, self.missed = Visibility.VISIBLE, time, time
-        self.travelling = self._still = False
+        self.travelling = self._still = self._behind_someone = False
         self._trail = self._centroid = position
         self.stirred = time
 
@@ -53,6 +54,11 @@ class Existence:
         self.travelling = math.hypot(x, y) > max(_TRAVELLING, -z)
         self._still = math.hypot(x, y, z) < _STILL
         self.visibility, self.seen, self.missed = visibility, time, time
+
+    def is_occluded(self, time: float) -> bool:
+        """Whether a thing has hidden them for more than a moment."""
+        lasting = self.visibility is Visibility.HIDDEN and time - self.missed > _MOMENT
+        return lasting and not self._behind_someone
 
     def miss(self, patience: float, time: float) -> None:
         """Take a frame without them, who may stay hidden for `patience` seconds."""
@@ -69,7 +75,7 @@ class Existence:
         voxels: Voxels,
         refused: bool,
     ) -> float:
-        """For how long a person at `joints` may be hidden, among the trunks (3,) of `others`.
+        """For how long a person at `joints` may be hidden, with `others` at these places (3,).
 
         What was last seen at their place was `refused` if it showed in full, and was no person.
         """
@@ -78,9 +84,11 @@ class Existence:
             trunk = np.vstack([trunk, (*joints[PELVIS, :2], _LYING_HEIGHT)])
         if self.travelling or _is_seen_empty(trunk, voxels):
             return COAST_TIME
+        behind_someone = any(_blocks(np.array(others), o, trunk[0]) for o in voxels.origins)
+        first_miss = self.visibility is not Visibility.HIDDEN
+        self._behind_someone = behind_someone and (self._behind_someone or first_miss)
         if height.upright:
-            behind_someone = any(_blocks(np.array(others), o, trunk[0]) for o in voxels.origins)
-            return math.inf if behind_someone else _OVERLOOKED if self._still else COAST_TIME
+            return math.inf if self._behind_someone else _OVERLOOKED if self._still else COAST_TIME
         return math.inf if self._still and not descended else SANK_OUT_OF_SIGHT
 
 

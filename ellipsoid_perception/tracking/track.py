@@ -148,7 +148,7 @@ class Track:
         self._see(seen, Visibility.COVERED)
 
     def miss(self, others: Sequence[Floats], voxels: Voxels) -> None:
-        """Take a frame in which nothing of them shows, and the necks (3,) of the `others` do."""
+        """Take a frame in which nothing of them shows, and `others` do, at these places (3,)."""
         patience = COAST_TIME
         self.height.miss(voxels, self.time)
         if self.status is Status.ESTABLISHED:

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ellipsoid_perception.core.anatomy import NECK, PELVIS
+from ellipsoid_perception.core.anatomy import KNEES, NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.detection.segmentation import find_unexplained
@@ -21,6 +21,7 @@ from ellipsoid_perception.tracking.observation import observe
 from ellipsoid_perception.tracking.things import Things
 from ellipsoid_perception.tracking.track import Track
 
+_COLUMN = [NECK, PELVIS, *KNEES]  # the joints about which a body hides another
 _HOPELESS = 0.04  # probability below which a tentative track ends
 _MOST_TENTATIVE = 6
 _MIN_AREA = 0.05  # m² that must be seen of a body to fit it
@@ -74,10 +75,10 @@ class Tracks:
             for candidate, indices in zip(candidates, segments, strict=True)
             if (track := self._observe(candidate, indices, voxels, time, config))
         }
-        necks = [track.body.joints[NECK] for track in observed if track.status]
+        others = [j for track in observed if track.status for j in track.body.joints[_COLUMN]]
         for track in self.active:
             if track not in observed:
-                track.miss(necks, voxels)
+                track.miss(others, voxels)
         self._identities.expire(time, config.id_retention_time)
         ranked = sorted(observed, key=_seniority)
         self._merge(ranked)

@@ -79,7 +79,8 @@ def test_someone_down_and_hidden_stays_down_whoever_passes():
     ]
     frames += wait(studio, LYING, sofa)
     assert [(e.type, e.id) for frame in frames for e in frame.events] == [("down", 1)]
-    assert [person.id for person in frames[-1].people] == [1]
+    assert (frames[-1].people, [person.id for person in frames[-1].occluded]) == ((), [1])
+    assert frames[-1].separation([0, 0, 0.2]) < 0.1
 
 
 def test_someone_who_stands_behind_another_stays():
