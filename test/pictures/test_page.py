@@ -166,7 +166,7 @@ def test_clicks_on_the_corners_of_a_zone_give_its_line(clip, tmp_path):
     (left, top), (right, bottom) = outline.min(axis=0), outline.max(axis=0)
     for x, y in ((left, bottom), (right, bottom), (right, top), (left, top)):
         click_floor(clip, x, y)
-    clip.page.get_by_label("Name").fill('Mum\'s "bed"')
+    clip.page.locator("input[value=zone]").fill('Mum\'s "bed"')
     clip.see("Mum's")
     clip.page.get_by_role("button", name="Copy").click()
     (tmp_path / "line.yaml").write_text(clip.page.evaluate("getSelection().toString()"))

@@ -26,7 +26,7 @@ window.peoplePage ??= (() => {
     document.body.classList.toggle("not-current", stale);
     const text = !last
       ? "Not current: waiting for the tracker."
-      : `Not current: no news from the tracker for ${Math.round(age() / 1000)} s. ` +
+      : `Not current: no news from the tracker for ${Math.round(age() / 1000)}\u00a0s. ` +
         "It has stopped, or the link to it is down. This page cannot say who is in the room.";
     if (stale && words.textContent !== text) words.textContent = text;
     const title = [stale ? "Not current" : last.headline, TITLE].filter(Boolean).join(" · ");

@@ -106,7 +106,7 @@ class Page:
         self._results.position = floor[:3, 3]
         if snapshot.room is not None and snapshot.room is not self._room:
             cameras = [view[:1] for view in snapshot.cameras.values()]
-            self._draw_room(snapshot.room, floor, [*cameras, *_zones(snapshot, frame).values()])
+            self._draw_room(snapshot.room, floor, cameras or [*_zones(snapshot, frame).values()])
         _fill_meshes(self._seen, [p for p in frame.people if p.visibility == "visible"])
         _fill_meshes(self._unseen, [p for p in frame.people if p.visibility != "visible"])
         _fill(self._points, [(frame.unrecognised, _UNRECOGNISED), *map(_points, frame.people)])

@@ -13,7 +13,8 @@ Entry = TypeVar("Entry")
 TICK = 0.01  # s; the slider's step. Times are rounded to it, so that it can reach every frame.
 _SILENCE = 1.5  # s for which a frame stands; longer than the period of the slowest camera
 _USUAL_PERIOD = 0.1  # s; for stamps that have never advanced
-# Beyond these, every other one is dropped, which bounds the memory at about 250 MB for one person.
+# Beyond these, every other one is dropped. That bounds the memory at about 250 MB for one person,
+# and as much again for a robot.
 _MAX_SNAPSHOTS, _MAX_ROOMS, _MAX_MOMENTS = 6000, 60, 2000
 
 
