@@ -80,13 +80,15 @@ def _run_with_kill(
         send()
         time.sleep(rng.uniform(0, 0.03))  # so that some kills come in the midst of a frame
         tracker.kill()
-        rig.spin(0.2)
-        before = [*records, *(json.loads(message.data) for message in alarms)]
-        records.clear()
+        killed_ns = stamp_ns
         now += rng.uniform(2, 8)  # what a restart takes
         rig.start("tracker", **settings)
         run_to(max(now, fall_time) + _DOWN_TIME + 5)
-    return before, records
+    published = [*records, *(json.loads(message.data) for message in alarms)]
+    return (
+        [message for message in published if message["stamp_ns"] <= killed_ns],
+        [record for record in records if record["stamp_ns"] > killed_ns],
+    )
 
 
 def _rate_at(since_fall: float) -> float:

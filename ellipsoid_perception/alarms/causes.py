@@ -45,8 +45,8 @@ class Causes:
             return
         self._unwatched = 0.0 if self._unwatched >= limit else max(self._unwatched - seconds, 0.0)
         period = min(seconds, _LONGEST_PERIOD)
-        self.beds.update(frame.people, {each.id for each in incidents}, self.time, period)
-        watched = frame.people if self.config.no_movement_time else ()
+        self.beds.update(frame.everyone, {each.id for each in incidents}, self.time, period)
+        watched = frame.everyone if self.config.no_movement_time else ()
         self._stillness.update([p for p in watched if not self.beds.holds(p)], self.time, period)
 
     def holding(

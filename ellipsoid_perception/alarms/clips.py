@@ -41,7 +41,9 @@ class ClipRecorder:
         if time - self._last < _PERIOD and not (raised or frame.events):
             return
         record = frame.to_dict()
-        for entry, person in zip(record["people"], frame.people, strict=True):
+        for entry, person in zip(
+            record["people"] + record["occluded"], frame.everyone, strict=True
+        ):
             entry["segments"] = [segment.to_dict() for segment in person.segments]
         line, self._last = json_line(record), time
         self._recent.append((time, line))

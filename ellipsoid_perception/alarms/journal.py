@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import replace
 from pathlib import Path
 
 from ellipsoid_perception.alarms.folder import BoundedFolder, json_line, local_time
@@ -26,7 +25,7 @@ class Journal:
         if time - self._last < _PERIOD and state == self._written and not frame.events:
             return
         self._last, self._written = time, state
-        people = [person.to_dict() for person in frame.people]
-        record = replace(frame, people=()).to_dict()
-        record["people"] = [{key: person[key] for key in _KEPT} for person in people]
+        record = frame.to_dict()
+        for group in ("people", "occluded"):
+            record[group] = [{key: person[key] for key in _KEPT} for person in record[group]]
         self._folder.append(f"{local_time(frame.stamp_ns):%Y-%m-%d}.jsonl", json_line(record))

@@ -44,7 +44,7 @@ class Moment(NamedTuple):
         return cls(
             stamp_ns,
             bool(record["blind"]),
-            bool(people) or any(beds.values()),
+            bool(people or record.get("occluded")) or any(beds.values()),
             [name for name, held in (record["zones"] | beds).items() if held],
             beds,
             [speed for speed in speeds if _WALKING <= speed < math.inf],

@@ -74,7 +74,7 @@ class AlarmOutputs:
             self._occupancy,
             {
                 "blind": frame.blind,
-                "people": None if frame.blind else len(frame.people),
+                "people": None if frame.blind else len(frame.everyone),
                 "zones": {n: None if frame.blind else len(frame.zones.get(n, ())) for n in names},
                 "beds": {bed.zone: bed.occupied for bed in frame.beds},
             },
