@@ -54,6 +54,7 @@ class RobotCell:
         self._description: str | None = None
         self._refusal = ""
         self._links: dict[str, Floats] = {}  # the latest pose of each
+        self._before: dict[str, Floats] = {}  # and the one a frame earlier
         self._robot: PosedRobot | None = None
         self._sensor_from_world: dict[str, Floats] = {}
         self._in_view: dict[str, PosedRobot] = {}
@@ -102,9 +103,11 @@ class RobotCell:
         if not self.is_expected:
             return True
         given = self._checked(links or {})
-        period = 0.0 if self._stamp_ns is None else (stamp_ns - self._stamp_ns) * 1e-9
-        self._stamp_ns, self._period = stamp_ns, max(period, 0.0)
-        before, self._links = self._links, self._links | given
+        if stamp_ns != self._stamp_ns:  # A frame is tried again when one of its clouds is refused.
+            last_ns = stamp_ns if self._stamp_ns is None else self._stamp_ns
+            self._period = max(stamp_ns - last_ns, 0) * 1e-9
+            self._stamp_ns, self._before = stamp_ns, self._links
+        period, before, self._links = self._period, self._before, self._links | given
         self._note_fault(given, stamp_ns)
         self._robot, self._unrecognised, self._in_view = None, None, {}
         if self.model and self._links.keys() >= set(self.model.parts):

@@ -133,6 +133,16 @@ def test_a_link_without_a_pose_stops_the_robot_and_is_named_once(caplog):
     assert (blind.blind, blind.speed_scale) == (True, 0)
 
 
+def test_a_camera_that_is_refused_in_every_frame_does_not_keep_the_scale_from_rising():
+    run = CellRun("alone", settings={"count_unrecognised": False}, resolution=(80, 60))
+    for index in range(6):
+        clouds, *rest = run.inputs(index / 10)
+        with pytest.raises(InputError, match="has no pose"):
+            run.tracker.update(clouds | {"stray": clouds["cam1_optical"]}, *rest)
+        frame = run.tracker.update(clouds, *rest)
+    assert frame.speed_scale == pytest.approx(0.5)
+
+
 @pytest.mark.parametrize("pose", [np.eye(3), np.full((4, 4), np.nan), 2 * np.eye(4), "up", None])
 def test_a_pose_that_is_not_rigid_is_refused(pose):
     run = CellRun("alone", resolution=(80, 60))
