@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -103,7 +104,7 @@ class JointedBody:
     vote_precisions: Floats
     pull: Votes | None = None
 
-    @property
+    @cached_property
     def stature(self) -> float:
         return stature_of(self.sizes)
 

@@ -20,7 +20,7 @@ from ellipsoid_perception.core.files import printable
 from ellipsoid_perception.core.version import version
 
 _PROGRAM = "ellipsoid-perception"
-_COMMANDS = ("track", "fit", "calibrate", "simulate", "topics", "summary")
+_COMMANDS = ("track", "fit", "calibrate", "simulate", "topics", "summary", "warm-up")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,7 +54,7 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     # Only the overview needs every module.
     for name in [name for name in argv[:1] if name in _COMMANDS] or _COMMANDS:
-        module = importlib.import_module(f"{__name__}.{name}")
+        module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
         manual = module.__doc__ or ""
         command = commands.add_parser(name, help=manual.partition("\n")[0], description=manual)
         module.add_arguments(command)

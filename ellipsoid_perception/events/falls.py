@@ -32,7 +32,7 @@ def describe_descent(past: Sequence[PoseFeatures], time: float) -> Floats | None
     is_hidden = hidden > _HIDDEN_FOR[0]
     if hidden > _HIDDEN_FOR[1] or not (is_low or is_hidden):
         return None
-    times, *channels = np.array(past).T
+    times, *channels = np.array(past).T[: PoseFeatures._fields.index("bottom")]
     tops, necks = channels[2], channels[4]
     x, y, *levels, size, area, seat, wall, posture = (
         np.interp(time - _AGO, times, channel) for channel in channels

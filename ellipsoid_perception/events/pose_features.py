@@ -24,7 +24,7 @@ class PoseFeatures(NamedTuple):
 
     `size` is the stature as a share of an adult's, and `area` what is seen of them in m².
     `seat` is the height of what is under the pelvis, and `wall` the gap behind the neck.
-    `posture` indexes `POSTURES`.
+    `posture` indexes `POSTURES`. A tenth of the points lie below `bottom`.
     """
 
     time: float
@@ -39,15 +39,16 @@ class PoseFeatures(NamedTuple):
     seat: float
     wall: float
     posture: int
+    bottom: float = 0.0
 
     @property
     def on_floor(self) -> bool:
         """Whether the trunk lies or sits on the floor itself.
 
-        The joints of someone half out of view are a guess, so their points count too.
+        Someone who lies may be propped on an arm, or half out of view: their points tell.
         """
         highest = _ON_THE_FLOOR * math.sqrt(min(self.size, 1.0))
-        flat = POSTURES[self.posture] == "lying" and self.middle < highest
+        flat = POSTURES[self.posture] == "lying" and self.bottom < highest
         low = flat or min(self.pelvis, self.neck) < highest or self.top < 1.5 * highest
         return low and self.middle < 2 * highest and not _LOWEST_BED <= self.seat < self.middle
 
@@ -58,10 +59,13 @@ def measure(track: Track, voxels: Voxels) -> PoseFeatures:
     joints, stature, top = body.joints, body.stature, seen.top
     if body.support[HEAD] < _HEAD_IN_VIEW:
         top = max(top, float(joints[HEAD, 2]) + _CROWN * stature)
-    middle = float(np.partition(seen.points[:, 2], half := len(seen.points) // 2)[half])
+    ranks = [len(seen.points) // 10, len(seen.points) // 2]
+    bottom, middle = np.partition(seen.points[:, 2], ranks)[ranks].tolist()
     seat, wall = find_supports(voxels.find_static_points(), joints[PELVIS], joints[NECK])
     (x, y, pelvis), neck = joints[PELVIS].tolist(), float(joints[NECK, 2])
     legless = body.support[_THIGHS].sum() < _LEGS_IN_VIEW and voxels.floor == 0
     posture = POSTURES.index(classify(joints, body.errors, seat, legs_guessed=legless))
     time, size = track.existence.seen, stature / 1.7
-    return PoseFeatures(time, x, y, top, middle, neck, pelvis, size, seen.area, seat, wall, posture)
+    return PoseFeatures(
+        time, x, y, top, middle, neck, pelvis, size, seen.area, seat, wall, posture, bottom
+    )

@@ -56,4 +56,5 @@ def is_floor_empty(voxels: Voxels, place: Floats) -> bool:
 
 def _sighting(track: Track, features: PoseFeatures | None, time: float) -> Sighting:
     height = track.height
-    return Sighting(features, height.truncated, height.descending(time), not height.upright)
+    descending = height.descending(time) and not (features is None and track.refused)
+    return Sighting(features, height.truncated, descending, not height.upright)

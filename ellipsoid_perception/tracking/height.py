@@ -38,10 +38,9 @@ class Height:
 
     def __init__(self, stature: float) -> None:
         self.top, self.truncated, self.upright = stature, False, True
-        self._head: Floats | None = None
-        self._radius = 0.0
+        self._whole: tuple[Observation, Floats] | None = None  # with their centre then
+        self._centre, self._spread = np.zeros(3), 0.0
         self._full = self._dropped = self._low_since = -math.inf
-        self._offset = np.zeros(3)
 
     def descending(self, time: float) -> bool:
         """Whether they were seen going down a moment ago."""
@@ -63,17 +62,16 @@ class Height:
             if not self.truncated:
                 self.truncated, self._low_since = True, time
             if _shows_head(seen, body) or self._is_head_gone(voxels, time):
-                self._dropped = time if self._full > -math.inf else self._dropped
+                self._dropped = time if self._whole else self._dropped
                 self._accept(top, seen, motion, time)
             elif time - self._low_since >= _STAYED_LOW - 1e-6 and _is_whole(seen, body, voxels):
                 self._accept(top, seen, motion, time)
         self.upright = self.top > _UPRIGHT * stature
 
     def predict(self, motion: MotionFilter) -> None:
-        """Note where the head should be now, unless it has been missed already."""
-        if not self.truncated and self._full > -math.inf:
-            self._head = motion.position + self._offset
-            self._head[2], self._radius = self.top - HEAD_RADIUS, 1.5 * HEAD_RADIUS + motion.spread
+        """Note where they should be now, unless their head has been missed already."""
+        if not self.truncated:
+            self._centre, self._spread = motion.position, motion.spread
 
     def miss(self, voxels: Voxels, time: float) -> None:
         """Take a frame in which nothing of them shows."""
@@ -83,11 +81,14 @@ class Height:
 
     def _accept(self, top: float, seen: Observation, motion: MotionFilter, time: float) -> None:
         self.top, self.truncated, self._full = top, False, time
-        self._offset = seen.summit - motion.position
+        self._whole = seen, motion.position
 
     def _is_head_gone(self, voxels: Voxels, time: float) -> bool:
-        watched = time - max(self._full, self._low_since) <= _LOOKING
-        return watched and self._head is not None and is_empty(voxels, self._head, self._radius)
+        if self._whole is None or time - max(self._full, self._low_since) > _LOOKING:
+            return False
+        seen, centre = self._whole
+        head = np.append((seen.summit + self._centre - centre)[:2], self.top - HEAD_RADIUS)
+        return is_empty(voxels, head, 1.5 * HEAD_RADIUS + self._spread)
 
 
 def has_headroom(seen: Observation, voxels: Voxels, room: float = _HEADROOM) -> bool:

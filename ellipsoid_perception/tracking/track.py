@@ -79,6 +79,11 @@ class Track:
         return self.recognition > (CLEAR_SCORE if self.visibility is Visibility.COVERED else 0)
 
     @property
+    def refused(self) -> bool:
+        """Whether what was last seen at their place showed in full, and was no person."""
+        return not self.recognised and self.observation.area > FULL_AREA
+
+    @property
     def unseen(self) -> float:
         return self.time - self.existence.seen
 
@@ -152,9 +157,8 @@ class Track:
         patience = COAST_TIME
         self.height.miss(voxels, self.time)
         if self.status is Status.ESTABLISHED:
-            refused = not self.recognised and self.observation.area > FULL_AREA
             joints = (self.body if self.recognised else self._known[0]).joints
-            patience = self.existence.patience(joints, self.height, others, voxels, refused)
+            patience = self.existence.patience(joints, self.height, others, voxels, self.refused)
         self.existence.miss(patience, self.time)
 
     def succeed(self, former: "Track") -> None:

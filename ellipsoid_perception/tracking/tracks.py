@@ -75,9 +75,9 @@ class Tracks:
             for candidate, indices in zip(candidates, segments, strict=True)
             if (track := self._observe(candidate, indices, voxels, time, config))
         }
-        others = [j for track in observed if track.status for j in track.body.joints[_COLUMN]]
         for track in self.active:
             if track not in observed:
+                others = [j for each in observed if each.status for j in each.body.joints[_COLUMN]]
                 track.miss(others, voxels)
         self._identities.expire(time, config.id_retention_time)
         ranked = sorted(observed, key=_seniority)

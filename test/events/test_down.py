@@ -24,7 +24,7 @@ def events(course, rate=10, end=12, id_at=lambda time: 1, seen_going_down=True, 
     for time in np.arange(0, end, 1 / rate):
         *heights, seat = (np.interp(time, times, channel) for channel in np.transpose(keys))
         posture = POSTURES[keys[np.abs(np.subtract(times, time)).argmin()]]
-        pose = PoseFeatures(time, 0, 0, *heights, 1.03, 0.6, seat, 0.6, posture)
+        pose = PoseFeatures(time, 0, 0, *heights, 1.03, 0.6, seat, 0.6, posture, seat + 0.08)
         seen = {1: Sighting(None, descending=seen_going_down)}
         if id_at(time):
             seen[id_at(time)] = Sighting(pose, low=heights[0] < 1.5)
@@ -168,3 +168,9 @@ def test_a_timer_goes_on_from_its_stored_state_under_a_new_id():
 def test_someone_who_lies_half_out_of_view_is_on_the_floor_whatever_their_joints_say():
     guessed = PoseFeatures(0, 0, 0, 0.6, 0.15, 0.45, 0.4, 1.0, 0.3, 0.35, 0.6, POSTURES[LYING])
     assert guessed.on_floor
+
+
+def test_someone_propped_on_an_arm_is_on_the_floor_and_someone_on_an_unseen_bed_is_not():
+    propped = PoseFeatures(0, 0, 0, 0.65, 0.4, 0.37, 0.43, 1.0, 0.6, 0, 0.6, POSTURES[LYING], 0.15)
+    assert propped.on_floor
+    assert not propped._replace(bottom=0.33).on_floor
