@@ -85,6 +85,7 @@ def _frame(record: dict[str, Any]) -> Frame:
         stamp_ns=int(record["stamp_ns"]),
         frame_id=str(record["frame_id"]),
         people=tuple(map(_person, record["people"])),
+        occluded=tuple(map(_person, record.get("occluded", ()))),
         events=tuple(_known(Event, each) for each in record.get("events", ())),
         zones={name: tuple(map(int, ids)) for name, ids in record.get("zones", {}).items()},
         unrecognised=np.empty((0, 3)),
@@ -99,7 +100,7 @@ def _person(entry: dict[str, Any]) -> Person:
         id=int(entry["id"]),
         position=_numbers(entry["position"], 3),
         velocity=_numbers(entry["velocity"], 3),
-        height=float(entry["height"]),
+        height=float(entry.get("height", "nan")),
         posture=str(entry["posture"]),
         confidence=float(entry.get("confidence", 1.0)),
         ellipsoids=tuple(map(_ellipsoid, entry.get("ellipsoids", ()))),
@@ -120,7 +121,7 @@ def _ellipsoid(entry: dict[str, Any]) -> Ellipsoid:
 
 
 def _alarm(entry: dict[str, Any]) -> Alarm:
-    position = entry.get("position") and tuple(_numbers(entry["position"], 3))
+    position = entry.get("position") and tuple(_numbers(entry["position"], 3).tolist())
     numbers = {
         key: int(entry[key]) for key in ("key", "since_ns", "id") if entry.get(key) is not None
     }

@@ -63,7 +63,7 @@ def cloud_from_depth(
     return back_project(counts, lens.rays(), float(unit))
 
 
-def _is_in_metres(depth: Floats) -> bool:
+def _is_in_metres(depth: Any) -> bool:
     """Whether most readings would lie within 3 cm of the lens if they were millimetres."""
     sample = depth[::7, ::7]
     readings = sample[np.isfinite(sample) & (sample > 0)]

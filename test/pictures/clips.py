@@ -28,7 +28,7 @@ def person(posture, x=0.0):
 
 def frames():
     """At 10 Hz: a walk, a fall at 8.2 s, ten crossings, a gap from 10 s to 20 s, stamps that
-    start over at 21.1 s, `down` at 21.5 s, and the person hidden from 21.7 s.
+    start over at 21.1 s, `down` at 21.5 s, and the person occluded from 21.7 s.
     """
     for index in [*range(101), *range(200, 221)]:
         stamp_ns = START_NS + (index if index <= 210 else index - 1000) * 10**8
@@ -42,7 +42,8 @@ def frames():
         yield replace(
             EMPTY,
             stamp_ns=stamp_ns,
-            people=(replace(person("lying"), visibility="hidden" if index > 216 else "visible"),),
+            people=(person("lying"),) * (index <= 216),
+            occluded=(replace(person("lying"), visibility="hidden"),) * (index > 216),
             events=(events[index],) if index in events else (),
             alarms=(FALL,),
         )

@@ -9,13 +9,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ellipsoid_perception.core.config import Config
+from ellipsoid_perception.pictures.survey import Survey
 from ellipsoid_perception.pictures.web import timeline as timelines
 from ellipsoid_perception.pictures.web.live import LiveView
 from ellipsoid_perception.pictures.web.panel import alarms_html, event_list_html, panel_html
 from ellipsoid_perception.pictures.web.server import ViewError, require_servable, start_server
 from ellipsoid_perception.pictures.web.snapshot import RoomSample, Snapshot, Snapshots
 from ellipsoid_perception.results import Alarm, Event, Frame
+from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.status import ERROR, Status
+from test.pictures.clips import person
 
 MARKUP = "<b>bold</b>"
 FRAME = Frame(0, MARKUP, (), (), {MARKUP: (3,)}, np.empty((0, 3)), False)
@@ -37,6 +41,13 @@ def test_crossings_do_not_push_a_fall_off_the_live_panel():
     html = panel_html(snapshots.without_frame([]))
     assert html.count("enter door") == 8
     assert html.rindex("enter door") < html.index("noon: #1 fall")
+
+
+def test_someone_who_is_occluded_is_on_the_live_panel():
+    frame = replace(FRAME, occluded=(replace(person("lying"), visibility="hidden"),))
+    view = {"cam": (Cloud("/cam", MARKUP, 0, np.ones((9, 3))), None)}
+    snapshot = Snapshots(str).take(frame, view, Survey(MARKUP, np.eye(4), {}), [], Config())
+    assert "#1 lying, hidden" in panel_html(snapshot)
 
 
 def test_alarms_that_nobody_has_acknowledged_come_first():

@@ -14,15 +14,7 @@ def test_records_come_back_as_they_were_written(tmp_path):
         write_clip(tmp_path / "a.jsonl", zone_corners={"bed": np.eye(3, 2).tolist()})
     )
     for read, written in zip(reader, frames(), strict=True):
-        assert (read.stamp_ns, read.events, read.alarms) == (
-            written.stamp_ns,
-            written.events,
-            written.alarms,
-        )
-        assert (
-            read.to_dict()["people"][0]["ellipsoids"]
-            == written.to_dict()["people"][0]["ellipsoids"]
-        )
+        assert read.to_dict() == written.to_dict()
     np.testing.assert_array_equal(reader.floor_from_frame, np.eye(4))
     np.testing.assert_array_equal(reader.zones["bed"], np.eye(3, 2))
 
@@ -31,7 +23,7 @@ def test_in_a_cameras_own_frame_the_floor_is_that_of_the_people(tmp_path):
     turn, records = Rotation.from_euler("x", 115, degrees=True), []
     for frame in frames():
         records.append(record := frame.to_dict())
-        (person,) = record["people"]
+        (person,) = record["people"] + record["occluded"]
         for entry, key in [
             (person, "position"),
             *((part, "center") for part in person["ellipsoids"]),
@@ -57,3 +49,13 @@ def test_a_file_without_records_or_with_a_damaged_floor_is_refused(tmp_path):
         RecordReader(path)
     with pytest.raises(InputError, match="floor or the zones"):
         RecordReader(write_clip(path, floor_from_frame=np.zeros((4, 4)).tolist()))
+
+
+def test_the_brief_records_of_a_day_are_read(tmp_path):
+    brief = {"id": 3, "position": [1, 2, 1], "velocity": [0, 0, 0], "posture": "standing"}
+    (path := tmp_path / "day.jsonl").write_text(
+        json.dumps({"stamp_ns": 5, "frame_id": "room", "people": [brief]})
+    )
+    reader = RecordReader(path)
+    assert [person.id for frame in reader for person in frame.people] == [3]
+    np.testing.assert_array_equal(reader.trail, [[1, 2, 0]])

@@ -93,7 +93,8 @@ def _alarm(since: str, alarm: Alarm) -> str:
 
 def _person(person: Person, snapshot: Snapshot) -> str:
     colour = "#" + bytes(round(255 * value) for value in colour_of(person.id)).hex()
-    return _row(colour, escaped(f"{caption(person, snapshot)}, {person.height:.2f} m high"))
+    height = f", {person.height:.2f} m high" if person.height > 0 else ""  # NaN in brief records
+    return _row(colour, escaped(caption(person, snapshot) + height))
 
 
 def _status(status: Status) -> str:

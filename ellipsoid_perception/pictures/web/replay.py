@@ -64,6 +64,7 @@ class ReplayView:
         """Take in frames that come without clouds. The points `trail` (N, 3) stand for the room."""
         room = None
         for frame in frames:
+            frame = replace(frame, people=frame.everyone, occluded=())
             room = room or RoomSample(trail, replace(frame, people=()))
             self._note(frame)
             snapshot = self._snapshots.without_frame(())

@@ -30,6 +30,7 @@ class RoomSample:
 class Snapshot:
     """`frame` is None while nothing is tracked. `events` and `alarms` have their times in words.
 
+    The people of `frame` include those who are occluded.
     `cameras` has each topic's position and the four corners of its view (5, 3), and `zones` each
     zone's corners (N, 2), in the coordinates of `frame`. Snapshots share a `room` until it is new.
     """
@@ -87,8 +88,8 @@ class Snapshots:
         """The snapshot of the frame that was noted last, whose clouds are `views`."""
         if frame.blind or survey is None or survey.frame_id != frame.frame_id:
             return self.without_frame(statuses)
-        people = tuple(replace(person, points=_few(person.points)) for person in frame.people)
-        frame = replace(frame, people=people, unrecognised=_few(frame.unrecognised))
+        people = tuple(replace(person, points=_few(person.points)) for person in frame.everyone)
+        frame = replace(frame, people=people, occluded=(), unrecognised=_few(frame.unrecognised))
         poses = {name: np.eye(4) if pose is None else pose for name, (_, pose) in views.items()}
         cameras = {
             cloud.topic: transform_points(poses[name], np.vstack([np.zeros(3), corners]))
