@@ -149,13 +149,13 @@ def _typical(shots: list[Frame]) -> Frame:
     """A frame with the most people that are not a passing error, and well seen.
 
     The one with the most points would be the one in which somebody touches something. Beside a
-    robot, it is the one in which somebody is nearest to that.
+    robot, it is the one in which somebody is near that.
     """
     counts = sorted(len(shot.people) for shot in shots if shot.people) or [0]
     count = counts[int(_PASSING * len(counts))]
     alike = [shot for shot in shots if len(shot.people) == count]
     if gaps := [shot for shot in alike if shot.clearances]:
-        return min(gaps, key=lambda shot: shot.clearances[0].distance)
+        return sorted(gaps, key=lambda shot: shot.clearances[0].distance)[len(gaps) // 20]
     alike.sort(key=lambda shot: sum(p.confidence * len(p.points) for p in shot.people))
     return alike[2 * len(alike) // 3]
 

@@ -147,13 +147,14 @@ class RobotCell:
         spare = ~owned & (clusters.labels >= 0) & voxels.subtracted.take(voxels.sources)
         for sensor in self._fused:
             own = np.flatnonzero(spare & (voxels.sources == voxels.names.index(sensor.name)))
-            spare[own] = on_surface(voxels.points[own], voxels.size)
-            own = own[spare[own]]
+            spare[own] = False
+            own = own[on_surface(voxels.points[own], voxels.size)]
             pose = self._sensor_from_world[sensor.name] @ room.world_from_level
             points = transform_points(pose, voxels.points[own])
-            hidden = own[self._shadows[sensor.name].fills_hole(points)]
-            room.clutter.restore(voxels.points[hidden], self.config.absorb_time)
-            spare[hidden] = False
+            hidden = self._shadows[sensor.name].fills_hole(points)
+            room.clutter.restore(voxels.points[own[hidden]], self.config.absorb_time)
+            # A flying pixel may have been all that held some of the robot's noise out of the mask.
+            spare[own] = ~(hidden | robot_mask(self._in_view[sensor.name], points, self.config))
         sizes = np.bincount(clusters.labels[spare], minlength=clusters.count + 1)
         spare &= (sizes * voxels.size**2 >= _WRIST_AREA).take(clusters.labels)
         self._unrecognised = room.to_world(voxels.points[spare])

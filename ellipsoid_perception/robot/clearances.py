@@ -84,7 +84,7 @@ class ClearanceMonitor:
             id=number,
             link=link,
             segment=nearest_segment(person, on_person).name if person else None,
-            distance=distance * _share_outside_mask(robot, seen, config),
+            distance=distance * _share_outside_mask(robot, seen, distance, config),
             speed=self._speeds.update(number, stamp_ns, distance, walking if distance else 0.0),
             on_robot=on_robot,
             on_person=on_person,
@@ -136,11 +136,12 @@ def _sample_body(
     return points
 
 
-def _share_outside_mask(robot: PosedRobot, seen: Floats, config: Config) -> float:
-    """0 if the points reach the mask, within which a hand may go on unseen; 1 if they are clear.
+def _share_outside_mask(robot: PosedRobot, seen: Floats, distance: float, config: Config) -> float:
+    """0 if someone reaches the mask, within which a hand may go on unseen; 1 if they are clear.
 
-    The last voxel of something that the mask cuts off lies within a voxel of the cut.
+    The last voxel of something that the mask cuts off lies within a voxel of the cut. The limb that
+    is fitted to those voxels ends as short, so the `distance` to it is judged in the same way.
     """
     cut, clear = (config.robot_padding + n * config.voxel_size for n in (0.75, 1.5))
-    least = float(robot.distances(seen, 2 * clear).min(initial=clear))
+    least = float(robot.distances(seen, 2 * clear).min(initial=distance))
     return min(max((least - cut) / (clear - cut), 0.0), 1.0)
