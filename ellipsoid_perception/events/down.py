@@ -44,9 +44,10 @@ class Sighting(NamedTuple):
 
 @dataclass
 class Incident:
-    """Someone on the floor at `position`, in the results' frame, whose `fall` or `down` was raised.
+    """Someone on the floor at `position`, in the results' frame, until they are seen up.
 
-    It lasts until they are seen up, or their place is seen empty. `waited` is its age in seconds.
+    It also ends when their place is seen empty. `fell` and `down` say which events were raised, and
+    `waited` is its age in seconds.
     """
 
     key: int
@@ -57,6 +58,7 @@ class Incident:
     fell: bool = False
     down: bool = False
     waited: float = 0.0
+    risen: bool = False  # when last seen
     clear: float = 0.0  # s for which all that was seen has said that it is over
 
 
@@ -120,7 +122,7 @@ class DownMonitor:
                 self._see(id, sighting, people, scene)
             events += self._judge_fall(id, sighting, scene, config)
         for id, incident in list(self._incidents.items()):
-            over = self._is_over(incident, people.get(id, Sighting(None)), scene)
+            over = _is_over(incident, people.get(id, Sighting(None)), scene)
             incident.clear = incident.clear + min(period, _RISEN / 2) if over else 0.0
             if incident.clear > _RISEN - 1e-6:
                 del self._incidents[id]
@@ -145,8 +147,9 @@ class DownMonitor:
         place = _place(now, scene)
         if id not in self._incidents:
             self._adopt(id, place, people, sighting, past[-1].time - past[0].time)
-        if on_floor and id in self._incidents:
-            self._incidents[id].position = place
+        if incident := self._incidents.get(id):
+            incident.position = place if on_floor else incident.position
+            incident.risen = _has_risen(now) and not sighting.descending
         elif on_floor and all(math.dist(i.position, place) > _SAME_BODY for i in self.incidents):
             self._begin(id, place, 1.0, scene)
 
@@ -158,7 +161,7 @@ class DownMonitor:
         sighting: Sighting,
         known_for: float,
     ) -> None:
-        """Hand on an incident to whoever appears at its place or lies there: no passer-by."""
+        """Hand on an incident to whoever appears at its place, or lies there."""
         assert sighting.features is not None
         lying, reach = sighting.low and sighting.features.on_floor, 0.0
         if known_for < _RISEN or lying:
@@ -182,7 +185,8 @@ class DownMonitor:
         if probability <= config.fall_threshold * (_SUSPECTED if hidden else 1.0):
             return []
         incident = incident or self._begin(id, _place(past[-1], scene), probability, scene)
-        incident.fell, incident.clear = probability > config.fall_threshold, -_RISEN
+        incident.fell, incident.risen = probability > config.fall_threshold, False
+        incident.clear = -_RISEN
         if incident.fell:
             incident.probability = probability
         return [Event("fall", id)] * incident.fell
@@ -194,13 +198,17 @@ class DownMonitor:
         self._next_key += 1
         return self._incidents[id]
 
-    @staticmethod
-    def _is_over(incident: Incident, sighting: Sighting, scene: Scene) -> bool:
-        if (now := sighting.features) is None:
-            turn, origin = scene.world_from_level[:3, :3], scene.world_from_level[:3, 3]
-            return scene.is_empty((incident.position - origin) @ turn)
-        clear = min(now.pelvis, now.neck) > _CLEAR_OF_FLOOR * min(now.size, 1.0)
-        return not now.on_floor and (clear or 0 < now.seat < now.neck)
+
+def _is_over(incident: Incident, sighting: Sighting, scene: Scene) -> bool:
+    if incident.risen or sighting.features:
+        return incident.risen
+    turn, origin = scene.world_from_level[:3, :3], scene.world_from_level[:3, 3]
+    return scene.is_empty((incident.position - origin) @ turn)
+
+
+def _has_risen(now: PoseFeatures) -> bool:
+    clear = min(now.pelvis, now.neck) > _CLEAR_OF_FLOOR * min(now.size, 1.0)
+    return not now.on_floor and (clear or 0 < now.seat < now.neck)
 
 
 def _place(features: PoseFeatures, scene: Scene) -> tuple[float, ...]:

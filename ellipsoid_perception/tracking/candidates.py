@@ -39,7 +39,7 @@ def find_candidates(tracks: Sequence[Track], found: Readings, voxels: Voxels) ->
         if not readings and track in found.asked:  # nobody, or somebody else, was there
             score = min(pooled_score(found.asked[track]), PLAUSIBLE)
         if score is not None:
-            track.hear(score)
+            track.take_score(score)
         candidate = _uncovered(track, readings, score)
         if track.status is Status.ESTABLISHED and not (candidate and track.recognised):
             doubted[track] = candidate, score

@@ -39,7 +39,8 @@ class Height:
     def __init__(self, stature: float) -> None:
         self.top, self.truncated, self.upright = stature, False, True
         self._whole: tuple[Observation, Floats] | None = None  # with their centre then
-        self._centre, self._spread = np.zeros(3), 0.0
+        self._centre: Floats = np.zeros(3)
+        self._spread = 0.0
         self._full = self._dropped = self._low_since = -math.inf
 
     def descending(self, time: float) -> bool:

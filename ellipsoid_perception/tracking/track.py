@@ -24,7 +24,7 @@ from ellipsoid_perception.tracking.physique import Physique
 from ellipsoid_perception.tracking.sides import Sides
 from ellipsoid_perception.tracking.things import Provenance
 
-COVERED_ERROR = 0.12  # m by which someone may have moved under their cover
+_COVERED_ERROR = 0.12  # m by which someone may have moved under their cover
 _RECOGNITION_TIME, _SUREST_SCORE = 0.25, 7.0
 CLEAR_SCORE = 2.0  # from which the network is trusted over what was known of a covered person
 _LONGEST_GAP = 60.0
@@ -109,7 +109,7 @@ class Track:
         self.expected = self.body.joints + self.drift + self._swing.over(time - self.fitted)
         self.height.predict(self.motion)
 
-    def hear(self, score: float) -> None:
+    def take_score(self, score: float) -> None:
         """Take the network's `score` of their place in this frame."""
         gain = -math.expm1((self._scored - self.time) / _RECOGNITION_TIME)
         score = min(max(score, -_SUREST_SCORE), _SUREST_SCORE)
@@ -147,7 +147,7 @@ class Track:
     def hold(self, seen: Observation, joints: Floats, score: float | None) -> None:
         """Keep the body as last recognised, at these `joints`. Its cover is what is `seen`."""
         self.body = replace(self._known[0], joints=joints, pull=None)
-        self.motion.update(CENTRE @ joints, COVERED_ERROR)
+        self.motion.update(CENTRE @ joints, _COVERED_ERROR)
         self._scored, self.surprise = self._scored if score is None else self.time, 0.0
         self.height.truncated = self.height.upright
         self._see(seen, Visibility.COVERED)

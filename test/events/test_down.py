@@ -157,6 +157,10 @@ def test_an_incident_ends_when_its_place_is_seen_empty_or_it_was_nobody():
     assert downs(lies_until_hidden, refuted_at=lambda time: [1] * (time == 5)) == []
 
 
+def test_someone_who_gets_up_and_is_out_of_sight_at_once_is_not_down():
+    assert downs(lambda t: {1: sighting(t, STANDING)} if t == 5 else lies_until_hidden(t)) == []
+
+
 def test_a_timer_goes_on_from_its_stored_state_under_a_new_id():
     first, second = DownMonitor(), DownMonitor()
     first.update({1: sighting(0)}, (), Scene(0), Config())
