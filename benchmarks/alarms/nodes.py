@@ -136,6 +136,7 @@ class _Home:
         while (start := time.monotonic()) < end:
             self.rig.spin(1 / _SLOW_RATE)
             self.play.stamp_ns += round((time.monotonic() - start) * 1e9)
+            self.play.time += 1e-3  # for new noise: a camera that repeats a cloud counts as frozen
             if cameras:
                 self.cameras.show(self.play.time, self.play.stamp_ns)
 

@@ -1,7 +1,6 @@
 """`summary` of a week of records at 10 Hz, beside one of an hour."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,6 +11,13 @@ from benchmarks.table import Row
 
 _START, _RATE = 1_798_761_600, 10  # s since 1970, and Hz
 _HOUR, _DAY = 3600, 86400
+# The peak that `getrusage` gives would be this process's, which a child inherits.
+_MEASURED = """
+import sys, time
+from ellipsoid_perception.cli import main
+assert main(["summary", sys.argv[1]]) == 0
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0], time.process_time())
+"""
 
 
 def write_records(path: Path, seconds: int) -> None:
@@ -37,12 +43,9 @@ def write_records(path: Path, seconds: int) -> None:
 
 def _summarise(path: Path) -> tuple[float, float]:
     """The command's peak memory in MB, and its seconds of CPU."""
-    command = [sys.executable, "-m", "ellipsoid_perception.cli", "summary", str(path)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError("summary has failed")
-    return usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime
+    output = subprocess.check_output([sys.executable, "-c", _MEASURED, str(path)], text=True)
+    kilobytes, seconds = output.splitlines()[-1].split()
+    return int(kilobytes) / 1024, float(seconds)
 
 
 def week(effort: Effort) -> list[Row]:
@@ -55,10 +58,10 @@ def week(effort: Effort) -> list[Row]:
     return [
         Row("`summary` of an hour: peak memory", f"{small:.0f} MB"),
         Row(
-            f"`summary` of {days} days: peak memory",
+            f"`summary` of {24 * days} hours: peak memory",
             f"{large:.0f} MB",
             "no more",
             large < 1.05 * small,
         ),
-        Row(f"`summary` of {days} days: CPU time", f"{cpu:.0f} s"),
+        Row(f"`summary` of {24 * days} hours: CPU time", f"{cpu:.0f} s"),
     ]
