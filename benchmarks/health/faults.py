@@ -35,7 +35,7 @@ def wrapped(xyz: Floats, limit: float | None = None) -> Floats:
 
 
 def mirror_image(xyz: Floats) -> Floats:
-    return xyz[:, ::-1] * np.float32([-1, 1, 1])
+    return xyz[:, ::-1] * np.array([-1, 1, 1], np.float32)
 
 
 def half_size_intrinsics(xyz: Floats) -> Floats:
@@ -48,7 +48,10 @@ def half_size_intrinsics(xyz: Floats) -> Floats:
 # Each mistake that one image shows, and words of the message that names it.
 MISTAKES: dict[str, tuple[Callable[[Floats], Floats], str]] = {
     "intrinsics of another size": (half_size_intrinsics, "centre of its"),
-    "half the focal length": (lambda xyz: xyz * np.float32([2, 2, 1]), "right angles need"),
+    "half the focal length": (
+        lambda xyz: xyz * np.array([2, 2, 1], np.float32),
+        "right angles need",
+    ),
     "range for depth": (lambda xyz: xyz * (_ranges(xyz) / xyz[..., 2:]), "range along its ray"),
     "disparity for depth": (lambda xyz: xyz * (10 / xyz[..., 2:] ** 2), "disparity"),
     "wrapped time of flight": (wrapped, "wraps"),

@@ -199,6 +199,6 @@ class Sensor:
 
 def _image_size(cloud: ArrayLike, points: int) -> tuple[int, int] | None:
     """The height and width of a cloud that is organised."""
-    shape = getattr(cloud, "shape", ())
+    shape: tuple[int, ...] = getattr(cloud, "shape", ())
     organised = len(shape) > 1 and min(shape[:2]) > 1 and shape[0] * shape[1] == points
     return (shape[0], shape[1]) if organised else None

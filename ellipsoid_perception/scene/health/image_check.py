@@ -87,7 +87,7 @@ def check_image(xyz: Floats, size: tuple[int, int] | None) -> ImageCheck | None:
 
 def _wraps(tangents: Floats, ranges: Floats) -> bool:
     """Whether the farthest `ranges`, which are about 1, and the nearest lie along one seam."""
-    nearest = ranges < min(np.quantile(ranges, 0.002) + _SEAM, _WRAPPED)
+    nearest = ranges < min(float(np.quantile(ranges, 0.002)) + _SEAM, _WRAPPED)
     farthest = ranges > 1 - _SEAM
     return bool(
         np.count_nonzero(nearest) > _MIN_SEAM_POINTS

@@ -82,8 +82,8 @@ def _compare(xyz: Floats, images: Floats) -> tuple[float, float]:
         start, total = int((run // 2 + run * _GOLDEN % 1) * count / _RUNS), 0.0
         for k in range(_RUN_LENGTH):
             i = min(start + k, count - 1)
-            i = np.uintp(count - 1 - i if run % 2 else i)
-            size = abs(xyz[i, 0])  # Any one coordinate changes with the depth.
+            pick = np.uintp(count - 1 - i if run % 2 else i)
+            size = abs(xyz[pick, 0])  # Any one coordinate changes with the depth.
             now[run, k] = size if size < np.inf else 0.0
             total += now[run, k]
         live += total > 0

@@ -67,8 +67,8 @@ class Relief:
             np.count_nonzero((after < _STRAIGHT) & (before > np.maximum(2 * after, _STRAIGHT)))
             for after, before in ((own, others), (others, own))
         )
-        by_chance = _CHANCE * 2 * max(np.count_nonzero(self.depth > 0), _USUAL_CELLS)
-        return straightened / (bent + by_chance)
+        by_chance = _CHANCE * 2 * max(int(np.count_nonzero(self.depth > 0)), _USUAL_CELLS)
+        return float(straightened / (bent + by_chance))
 
     def walls(self) -> Floats:
         """The three commonest normals (K, 3) of its planes, along u, v and depth."""
@@ -79,7 +79,8 @@ class Relief:
         normals = np.dstack([a, b, inverse - a * self.u - b * self.v])[flat]
         normals = normals[:: len(normals) // 300 + 1]
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        found, least = [], max(_WALL_SHARE * len(normals), _WALL_CELLS)
+        found: list[Floats] = []
+        least = max(_WALL_SHARE * len(normals), _WALL_CELLS)
         while len(found) < 3 and len(normals):
             cosines = normals @ normals.T
             best = cosines[(np.abs(cosines) > _SAME_WAY).sum(axis=1).argmax()]
