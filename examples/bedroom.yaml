@@ -2,7 +2,7 @@
 /**:
   ros__parameters:
     topics: ["/camera/camera/depth/image_rect_raw"]
-    calibration_file: /etc/ellipsoid/calibration.yaml
+    calibration_file: /etc/ellipsoid/room.yaml
     zones: ["bed: 1.0 -0.5, 3.1 -0.5, 3.1 0.5, 1.0 0.5"]
     beds: ["bed"]
     out_of_bed_time: 900.0

@@ -22,8 +22,8 @@ logger = logging.getLogger(__name__)
 
 _SAME_POSE = 0.01  # m and rad
 # A background is written again once this many of a camera's bins, or of the clutter's cells, have
-# changed: about a hand's breadth squared. Noise alone would wear out a flash disk.
-_CHANGED_BINS, _CHANGED_CELLS = 50, 10
+# changed. Bins along edges recede a few at a time, and each write wears a flash disk.
+_CHANGED_BINS, _CHANGED_CELLS = 250, 10
 
 
 class BackgroundMemory:

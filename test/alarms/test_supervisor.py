@@ -26,7 +26,8 @@ def play(tracker, start, end, shown=None, *, at=None, offset=0, cameras=None, po
     shown = shown or scene()
     return [
         tracker.update(
-            shown.render(step / RATE if at is None else at, cameras),
+            # Each microsecond has noise of its own, without which a camera counts as frozen.
+            shown.render(step / RATE if at is None else at + step * 1e-6, cameras),
             START_NS + round((step / RATE + offset) * 1e9),
             shown.poses if poses is None else poses,
         )
