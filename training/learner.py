@@ -1,6 +1,7 @@
 """One network in training: its optimisers, its samples, and the running mean of its weights."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,8 @@ from training.replay import ReplayBuffer
 
 _WEIGHT_DECAY = 0.03
 _CAPACITY = 30_000  # samples
+_WAY_BACK = 0.25  # the share of the first weights in a blend
+_NORM_BATCH, _NORM_BATCHES = 128, 16  # from which a blend's normalisation is measured
 _MEMORY = 0.997  # of the running mean of the weights, for each step
 
 
@@ -70,6 +73,25 @@ class Learner:
         partial.replace(self._path.with_suffix(".pt"))
         export(self.averaged.module, partial)
         partial.replace(self._path.with_suffix(".onnx"))
+
+    @torch.no_grad()
+    def export_blend(self, start: Path, rng: np.random.Generator, folder: Path) -> None:
+        """Write to `folder` a network part of the way back to the one in the folder `start`.
+
+        That keeps more of what the first network knew (Wortsman et al., 2022).
+        """
+        name = f"{self._path.name}.onnx"
+        blend, first = deepcopy(self.averaged.module), deepcopy(self.averaged.module)
+        load(first, start / name)
+        for ours, theirs in zip(blend.parameters(), first.parameters(), strict=True):
+            ours.lerp_(theirs, _WAY_BACK)
+        for layer in blend.modules():
+            if isinstance(layer, nn.BatchNorm2d):
+                layer.reset_running_stats()
+                layer.momentum = None  # a plain mean
+        for _ in range(min(self.samples.added // _NORM_BATCH + 1, _NORM_BATCHES)):
+            self._loss(blend.train(), self.samples.draw(rng, _NORM_BATCH)[1])
+        export(blend, folder / name)
 
     def resume(self, start: Path | None) -> int:
         """Take up the checkpoint, or else the ONNX file in the folder `start`. Returns the step."""

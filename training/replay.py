@@ -31,4 +31,4 @@ class ReplayBuffer:
 
     def rate(self, chosen: Ints, hardness: Floats) -> None:
         """Take how hard the samples just drawn were, from 0 for easy."""
-        self._priorities[chosen] = 0.7 + hardness.clip(0, 1.8)
+        self._priorities[chosen] = 1 + hardness.clip(0, 1)

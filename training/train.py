@@ -31,8 +31,8 @@ logger = logging.getLogger(__name__)
 
 FILES = "search.onnx", "body.onnx"
 _BATCH = 48
-_REUSE = 7  # times that a crop is trained on, on average
-_HEAD_START = 60  # batches that are rendered before the first step
+_REUSE = 3.5  # times that a crop is trained on, on average; more makes the verdicts too sure
+_HEAD_START = 120  # batches that are rendered before the first step
 _SEARCH_EVERY, _SAVE_EVERY, _VALIDATE_EVERY = 3, 500, 2000  # steps
 _WARM_UP = 100  # steps
 _COOL_DOWN = 0.8  # share of the steps, over which the learning rate falls to nothing
@@ -76,18 +76,21 @@ def train(run: Run) -> list[str]:
 
     held_out = map(read_clip, clip_paths(run.motion)[::HELD_OUT_EVERY] if run.motion else [])
     validation = ValidationSet.render(run.validation, list(held_out), meshes=run.meshes)
-    shipped = validation.measure(Networks(WEIGHTS))
-    best = validation.measure(Networks(run.best)) if run.best.exists() else None
+    best = _Best(run.best, validation)
 
     rng = np.random.default_rng([first, run.steps])
     captured = training_clips(run.motion) if run.motion else []
     clips = captured + fall_clips(Stock(rng, []), len(captured) // 3)
     stock, latest = Stock(rng, clips, meshes=run.meshes), _saved(run, first, body, search)
-    for step in range(first, run.steps):
-        wanted = _BATCH * (min(run.steps - first, _HEAD_START) + (step - first) / _REUSE)
-        while body.samples.added < wanted or not search.samples.added:
+
+    def render(crops: float) -> None:
+        while body.samples.added < crops or not search.samples.added:
             for sample in case_samples(stock, random_case(rng), latest):
                 (search if isinstance(sample, Tile) else body).samples.add(sample)
+
+    head_start = _BATCH * min(run.steps, _HEAD_START)
+    for step in range(first, run.steps):
+        render(head_start + _BATCH * (step - first) / _REUSE)
         body.step(rng, _BATCH, run.rate(step, step - first))
         if step % _SEARCH_EVERY == 0:
             search.step(rng, _BATCH, run.rate(step, step - first))
@@ -96,14 +99,14 @@ def train(run: Run) -> list[str]:
         if done % _SAVE_EVERY == 0 or done == run.steps:
             latest = _saved(run, done, body, search)
         if done % _VALIDATE_EVERY == 0 or done == run.steps:
-            report = validation.measure(latest)
-            logger.info(
-                "%.4f; shipped %.4f\n%s", overall(report), overall(shipped), table(report, shipped)
-            )
-            if best is None or overall(report) < overall(best):
-                best = report
-                _keep(run)
-    return validation.objections(best, shipped) if best else ["it was never validated"]
+            best.consider(run.folder)
+    if run.start:
+        render(head_start)
+        (blend := run.folder / "blend").mkdir(exist_ok=True)
+        for learner in (body, search):
+            learner.export_blend(run.start, rng, blend)
+        best.consider(blend)
+    return best.objections
 
 
 def _saved(run: Run, step: int, *learners: Learner) -> Networks:
@@ -114,10 +117,29 @@ def _saved(run: Run, step: int, *learners: Learner) -> Networks:
     return Networks(run.folder)
 
 
-def _keep(run: Run) -> None:
-    partial = run.folder / "best.partial"
-    partial.mkdir(exist_ok=True)
-    for name in FILES:
-        shutil.copyfile(run.folder / name, partial / name)
-    shutil.rmtree(run.best, ignore_errors=True)
-    partial.replace(run.best)
+class _Best:
+    """The best networks so far, in `folder`. Any that beat the shipped ones outrank the rest."""
+
+    def __init__(self, folder: Path, validation: ValidationSet) -> None:
+        self._folder, self._validation = folder, validation
+        self._shipped = validation.measure(Networks(WEIGHTS))
+        self._overall, self.objections = np.inf, ["it was never validated"]
+        if folder.exists():
+            self._overall, self.objections = self._judge(folder)
+
+    def consider(self, candidate: Path) -> None:
+        figure, objections = self._judge(candidate)
+        if (bool(objections), figure) < (bool(self.objections), self._overall):
+            self._overall, self.objections = figure, objections
+            partial = self._folder.with_suffix(".partial")
+            partial.mkdir(exist_ok=True)
+            for name in FILES:
+                shutil.copyfile(candidate / name, partial / name)
+            shutil.rmtree(self._folder, ignore_errors=True)
+            partial.replace(self._folder)
+
+    def _judge(self, folder: Path) -> tuple[float, list[str]]:
+        report, shipped = self._validation.measure(Networks(folder)), self._shipped
+        figures = overall(report), overall(shipped), table(report, shipped)
+        logger.info("%s: %.4f; shipped: %.4f\n%s", folder, *figures)
+        return overall(report), self._validation.objections(report, shipped)

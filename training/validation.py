@@ -17,6 +17,7 @@ _PROPOSED = 0.25  # the probability from which a cell votes
 _LEAST_CELLS = 8  # that make a person in a tile, true or false
 _CHANCE = 2.0  # standard errors by which one kind of case may seem worse
 _JOINTS_SLACK = 1.05
+_LEAST_PEOPLE = 0.25  # share of a case's crops; the few who stand beside a thing give no figure
 
 
 class Figures(NamedTuple):
@@ -60,10 +61,11 @@ class ValidationSet:
         report = {}
         for name, (crops, tiles) in self.samples.items():
             readings = [(crop, *networks.read(crop)[:2]) for crop in crops]
+            errors = [_error(crop, joints) for crop, _, joints in readings if crop.present]
             report[name] = Figures(
                 _mean([(score > 0) != bool(crop.present) for crop, score, _ in readings]),
                 _mean([_is_misjudged(tile, networks) for tile in tiles]),
-                _mean([_error(crop, joints) for crop, _, joints in readings if crop.present]),
+                _mean(errors if len(errors) >= _LEAST_PEOPLE * len(crops) else []),
             )
         return report
 
