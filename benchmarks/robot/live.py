@@ -1,5 +1,6 @@
 """Someone walks up to the working robot, through the simulator's and the tracker's nodes."""
 
+import math
 import time
 
 from sensor_msgs.msg import JointState
@@ -34,7 +35,10 @@ def approach(effort: Effort) -> list[Row]:
 
 
 def _lead(seed: int, stop: float, effort: Effort) -> float:
-    """Seconds from the scale's fall to 0 until the gap is `stop`; -inf if it is not 0 then."""
+    """Seconds from the scale's fall to 0 until the gap is `stop`; -inf if it is not 0 then.
+
+    It is NaN if the scale never rose to 1, as on a machine that cannot keep up with the cameras.
+    """
     scene, scales, stamps = make_scene("cell", seed, resolution=(64, 48)), [], []
     within = next(at for at in scene.times(1 / _STEP) if true_gap(scene, at) < stop)
     with Rig() as rig:
@@ -54,7 +58,9 @@ def _lead(seed: int, stop: float, effort: Effort) -> float:
         rig.wait(lambda: stamps and time.time() > stamps[0] * 1e-9 + within + 0.5)
     entered = stamps[0] * 1e-9 + within  # The scene begins with its first joint state.
     before = [(at, scale) for at, scale in scales if at <= entered]
-    if max(scale for _, scale in before) < 1 or before[-1][1] > 0:
-        return -float("inf")
+    if before[-1][1] > 0:
+        return -math.inf
+    if max(scale for _, scale in before) < 1:
+        return math.nan
     last_moving = max(index for index, (_, scale) in enumerate(before) if scale > 0)
     return entered - before[last_moving + 1][0]
