@@ -150,7 +150,7 @@ class RobotCell:
             spare[own] = False
             own = own[on_surface(voxels.points[own], voxels.size)]
             pose = self._sensor_from_world[sensor.name] @ room.world_from_level
-            points = transform_points(pose, voxels.points[own])
+            points = transform_points(pose.astype(np.float32), voxels.points[own])
             hidden = self._shadows[sensor.name].fills_hole(points)
             room.clutter.restore(voxels.points[own[hidden]], self.config.absorb_time)
             # A flying pixel may have been all that held some of the robot's noise out of the mask.
