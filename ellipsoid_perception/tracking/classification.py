@@ -35,7 +35,7 @@ _SUREST_SCORE = 7.0
 _BODY_AREA = 0.4  # m² that an adult shows from most sides
 _FULL_WAY, _UPRIGHT = 0.7, 0.95  # m gone, with their top this high: higher than any pet's
 _HEAD_SHARE = 0.03  # of the points, on a head that is in view
-_CERTAIN = 0.97
+_CERTAIN = 0.9
 # The share of `min_confidence` below which a confirmed person is refuted, and an established one.
 _HYSTERESIS = 0.6, 0.05
 
