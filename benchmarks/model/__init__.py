@@ -1,0 +1,1 @@
+"""How the networks do, through the tracker, on rendered people and things."""
