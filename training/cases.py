@@ -66,8 +66,8 @@ CASES = {
     "carrier": Case(6, scenes.carrier, cameras.scene_camera, subtracted=0.65, has_thing=True),
     "empty bed": Case(5, scenes.empty_bed, cameras.bedside_camera, 0.35, has_thing=True),
     "heap": _thing(3, "heap"),
-    "pet": _thing(11, "pet"),
-    "furniture": _thing(13, "movable"),
+    "pet": _thing(34, "pet"),
+    "furniture": _thing(18, "movable"),
     "robot": _thing(4, "robot"),
 }
 _SHARES = np.array([case.share for case in CASES.values()], float)

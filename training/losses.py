@@ -19,7 +19,7 @@ _MIRRORED_LABELS = torch.tensor(
 _JOINT_LABELS = FIRST_SEGMENT + torch.tensor([0, 1, 2, 3, 3, 4, 5, 5, 6, 7, 7, 8, 9, 9, 10])
 _IN_VIEW = 3
 _JOINT_WEIGHTS = torch.tensor([1.2, 0.8, 0.8, *[0.8, 1.1, 1.6, 0.6, 0.9, 0.9] * 2])
-_PERSON_BIAS = 0.5  # more weight on people, since the things are chosen for how well they deceive
+_PERSON_BIAS = 0.3  # more weight on people, since the things are chosen for how well they deceive
 _VOTING_REACH = 0.07  # m
 _LABEL_WEIGHTS = torch.tensor([0.4, 0.7, 1.5, 1, 1, *[2, 3, 1, 1.3] * 2])
 

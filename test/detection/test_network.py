@@ -4,12 +4,13 @@ import pytest
 
 from ellipsoid_perception import InputError, PeopleTracker
 from ellipsoid_perception.detection import network
-from ellipsoid_perception.tracking import confidence
+from ellipsoid_perception.tracking import classification, motion
 
 
 def forget():
     network.shipped_network.cache_clear()
-    confidence.coefficients.cache_clear()
+    classification.coefficients.cache_clear()
+    motion.shipped_model.cache_clear()
 
 
 @pytest.fixture
@@ -24,7 +25,9 @@ def test_the_weights_take_at_most_5_mb():
     assert sum(path.stat().st_size for path in network.WEIGHTS.iterdir()) <= 5e6
 
 
-@pytest.mark.parametrize("name", ["body.onnx", "search.onnx", "confidence.json", "checksums.json"])
+@pytest.mark.parametrize(
+    "name", ["body.onnx", "search.onnx", "confidence.json", "motion.json", "checksums.json"]
+)
 @pytest.mark.parametrize("fault", ["missing", "cut short", "one bit"])
 def test_bad_weights_are_refused_at_the_start_with_a_remedy(weights, name, fault):
     content = bytearray((weights / name).read_bytes())

@@ -15,15 +15,20 @@ from training.evidence.judgements import Judgement
 logger = logging.getLogger(__name__)
 
 _RIDGE = 0.5
+# The rooms are crowded, so that they teach much. A real room that is searched whole is empty
+# far more often, and furniture that is then taken for a person never becomes background.
+_THINGS_IN_A_WHOLE_SCENE = 2.5
 
 
 def fit_evidence(judgements: Sequence[Judgement], path: Path) -> None:
     """Only the constant may be negative: features that go together must not cancel each other."""
     features, truths = map(np.array, zip(*judgements, strict=True))
+    whole = features[:, FEATURES.index("new to the room")] == 0
+    counts = np.where(whole & ~truths, _THINGS_IN_A_WHOLE_SCENE, 1.0)
 
     def loss(weights: Floats) -> float:
         margins = features @ weights * (2 * truths - 1)
-        return np.logaddexp(0, -margins).sum() + _RIDGE * weights[1:] @ weights[1:]
+        return counts @ np.logaddexp(0, -margins) + _RIDGE * weights[1:] @ weights[1:]
 
     bounds = [(None, None), *[(0, None)] * (len(FEATURES) - 1)]
     fitted = minimize(loss, np.zeros(len(FEATURES)), bounds=bounds).x.round(3)
