@@ -126,8 +126,8 @@ class PeopleTracker:
         room = self._rig.room
         voxels = room.fuse(sensors, config, robot.subtract)
         tracks.predict(time)
-        readings = self._schedule.read(tracks.active, voxels, time, period)
-        candidates = find_candidates(tracks.active, readings, voxels)
+        inferences = self._schedule.infer(tracks.active, voxels, time, period)
+        candidates = find_candidates(tracks.active, inferences, voxels)
         clusters = find_clusters(voxels.points, voxels.size)
         segments = segment_points(voxels, clusters, [candidate.gate for candidate in candidates])
         owned = tracks.update(candidates, segments, voxels, time, config)

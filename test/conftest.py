@@ -11,7 +11,7 @@ logging.setLoggerClass(logging.Logger)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-_NODE_TESTS = "test/ros/test_tracker_node.py"
+_NODE_TESTS = "test/ros/nodes/test_tracker.py"
 
 
 def pytest_addoption(parser):

@@ -24,11 +24,11 @@ SKIPPING = "import pytest\npytest.importorskip('no_such_package')\n" + PASSING
 def test_a_skip_stays_in_its_module_and_fails_ci_if_that_is_the_nodes(
     tmp_path, node, other, status
 ):
-    folder = tmp_path / "test" / "ros"
+    folder = tmp_path / "test" / "ros" / "nodes"
     folder.mkdir(parents=True)
-    shutil.copy(Path(__file__).with_name("conftest.py"), folder.parent)
+    shutil.copy(Path(__file__).with_name("conftest.py"), tmp_path / "test")
     (tmp_path / "importing.py").write_text(IMPORTING_PLUGIN)
-    (folder / "test_tracker_node.py").write_text(node)
+    (folder / "test_tracker.py").write_text(node)
     (folder / "test_other.py").write_text(other)
     command = [sys.executable, "-m", "pytest", "-p", "importing", "--require-node-tests"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

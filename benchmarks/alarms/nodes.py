@@ -12,7 +12,7 @@ from std_msgs.msg import String
 
 from benchmarks.scoring import Effort
 from benchmarks.table import Row, limit_row, share_row
-from ellipsoid_perception.ros.alarms import LATCHED
+from ellipsoid_perception.ros.outputs.alarms import LATCHED
 from ellipsoid_perception.simulation import Scene, make_scene
 from tools.broker import Broker
 from tools.cameras import Cameras, Lockstep

@@ -19,7 +19,7 @@ from benchmarks.table import Row
 from ellipsoid_perception.calibration.file import Calibration
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.scene.foreground import ForegroundExtractor
+from ellipsoid_perception.scene.background.foreground import ForegroundExtractor
 from ellipsoid_perception.sensors.cloud import Foreground
 from ellipsoid_perception.sensors.scan import as_xyz
 from ellipsoid_perception.simulation import Scene, make_scene

@@ -10,12 +10,12 @@ import numpy as np
 
 # Each stage's function, under the name by which its caller finds it. None calls another.
 STAGES = {
-    "background subtraction": "scene.background.DepthBackground.subtract",
-    "voxel grid": "scene.foreground.downsample",
+    "background subtraction": "scene.background.depth.DepthBackground.subtract",
+    "voxel grid": "scene.background.foreground.downsample",
     "bump check": "scene.health.bump.BumpMonitor.update",
     "fusing the sensors": "scene.room.RoomModel.fuse",
     "search network": "detection.detector.search",
-    "body network": "detection.detector.read",
+    "body network": "detection.detector.detect",
     "clusters": "tracker.find_clusters",
     "sharing out the points": "tracker.segment_points",
     "mixture fit and track update": "tracking.tracks.Tracks.update",

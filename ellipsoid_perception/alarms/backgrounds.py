@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ellipsoid_perception.core.arrays import Floats, Ints
-from ellipsoid_perception.scene.background_file import (
+from ellipsoid_perception.scene.background.clutter import CELL
+from ellipsoid_perception.scene.background.file import (
     StoredBackground,
     decode_background,
     encode_background,
 )
-from ellipsoid_perception.scene.clutter import CELL
 from ellipsoid_perception.scene.rig import Rig
 
 logger = logging.getLogger(__name__)

@@ -23,7 +23,7 @@ from ellipsoid_perception.core.anatomy import MIRRORED_JOINTS, MIRRORED_SEGMENTS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.core.vectors import dot, get, minus, norm, plus, unit
-from ellipsoid_perception.scene.free_space import FreeSpace, way_out
+from ellipsoid_perception.scene.background.free_space import FreeSpace, way_out
 
 TOLERANCE = 0.015  # gain in log-likelihood per point at which EM stops
 WARM_TOLERANCE = 0.04  # a warm fit goes on in the next frame, so it can stop sooner
@@ -32,7 +32,10 @@ _COLD_BLUR, _WARM_BLUR = 0.08, 0.005  # m by which the start of a fit may be off
 _AGILITY = np.array([0.3, 0.4, 0.6, *[0.3, 1.0, 1.8, 0.2, 0.9, 1.2] * 2])
 _STALE = 0.3  # s after which the last pose is no start
 _LEAST_SPREAD = 0.004  # m
-_SIZE_TIME, _SIZE_MEMORY = 1.0, 30.0  # s between independent looks at the sizes; s that they last
+_SIZE_TIME, _SIZE_MEMORY = (
+    1.0,
+    30.0,
+)  # s between independent measures of the sizes; s that they last
 _ERROR_TIME = 0.3  # s over which the votes' precisions are averaged for the stated errors
 _POINT_TRUST = 0.55  # of a point's weight, since no body quite has its segments' shapes
 _MODEL_ERROR, _ERROR_SCALE = 0.012, 0.93
@@ -91,7 +94,7 @@ class JointedBody:
     `support` (SEGMENTS + 1,) is each segment's share of the points, with the outliers' last.
     `size_evidence` (SIZES, SIZES + 1) is what past frames said of the sizes, as a precision and
     its product with their mean. `vote_precisions` (JOINTS,) are those of the recent votes.
-    `pull` holds the last votes as steps from the joints.
+    `held_votes` holds the last votes as steps from the joints.
     """
 
     joints: Floats
@@ -102,7 +105,7 @@ class JointedBody:
     iterations: int
     size_evidence: Floats
     vote_precisions: Floats
-    pull: Votes | None = None
+    held_votes: Votes | None = None
 
     @cached_property
     def stature(self) -> float:
@@ -116,7 +119,7 @@ class JointedBody:
             errors=self.errors[MIRRORED_JOINTS],
             support=self.support[np.append(MIRRORED_SEGMENTS, -1)],
             vote_precisions=self.vote_precisions[MIRRORED_JOINTS],
-            pull=None,
+            held_votes=None,
         )
 
 
@@ -152,10 +155,12 @@ def fit_warm(
         expected = votes.mean() if elapsed > _STALE else votes.correct(expected)
     spreads = _LEAST_SPREAD + _AGILITY * min(elapsed, 2.0)
     held = votes
-    if last.pull is not None and not voting:
+    if last.held_votes is not None and not voting:
         # Points seen from one side let a body drift, so the last votes go on pulling as they did.
         held = replace(
-            votes, joints=expected + last.pull.joints, precisions=_HELD * last.pull.precisions
+            votes,
+            joints=expected + last.held_votes.joints,
+            precisions=_HELD * last.held_votes.precisions,
         )
     places, precisions = held.joints.reshape(-1, 3), held.precisions.reshape(-1, 3, 3)
     priors = Priors(
@@ -198,7 +203,7 @@ def fit_warm(
         fit.iterations,
         evidence,
         recent,
-        replace(votes, joints=votes.joints - fit.joints) if voting else last.pull,
+        replace(votes, joints=votes.joints - fit.joints) if voting else last.held_votes,
     )
 
 

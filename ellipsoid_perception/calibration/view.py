@@ -10,7 +10,7 @@ from ellipsoid_perception.calibration.head_observations import HeadObservations,
 from ellipsoid_perception.calibration.icp import Surface, find_surface, within_range
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import transform_points
-from ellipsoid_perception.scene.floor import Floor, find_floor, floor_candidates
+from ellipsoid_perception.scene.floor.planes import Floor, find_floor, floor_candidates
 
 # A point is compared with this many rays around it, all within 2°, so that an edge hides it.
 _RAYS, _RAY_SPREAD = 8, np.radians(2)

@@ -1,4 +1,4 @@
-"""From one frame's voxels to readings of the people in them."""
+"""From one frame's voxels to detections of the people in them."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,21 +8,21 @@ from itertools import product
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats, Mask
+from ellipsoid_perception.detection.detection import OTHER_PERSON, Detection, detect
 from ellipsoid_perception.detection.network import shipped_network
-from ellipsoid_perception.detection.reading import OTHER_PERSON, Reading, read
 from ellipsoid_perception.detection.search import Proposal, search
 from ellipsoid_perception.detection.views import CROP_BEFORE, body_axis, view_axes
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.scene.sensor import SCENE_PERIOD
 
-PLAUSIBLE = -3.0  # the score from which a reading is followed up; its track judges it
+PLAUSIBLE = -3.0  # the score from which a detection is followed up; its track judges it
 _SURE = 3.0  # the score from which a crop is taken to have been the right way up
-_LEAST_AREA = 0.05  # m² of voxels that are worth a search, or a reading
+_LEAST_AREA = 0.05  # m² of voxels that are worth a search, or a detection
 _FOREGROUND_PERIOD = 0.12  # s between searches of one sensor's foreground
 _CLEAR_PERIOD = 0.05  # s for which a sensor that showed nothing new is not looked at
 _MOST_REFUSALS = 5  # proposals read in vain, after which weaker ones are passed over
 _MOST_TURNS = 2  # further crops of one proposal
-_MOST_READINGS = 40  # from one search
+_MOST_DETECTIONS = 40  # from one search
 _LONG_AGO = 0.5  # s since the last search, after which the next one tries every view
 _STEEP = 0.8  # cosine, above which two directions are much the same
 _UP = np.array([0.0, 0.0, 1.0])
@@ -31,7 +31,7 @@ _UP = np.array([0.0, 0.0, 1.0])
 _SQUARE, _OVERLAP, _STAND_OFF = 5.0, 0.7, 5.5  # m
 _SEARCH_PITCH, _CROP_PITCH = math.radians(35), math.radians(20)
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-# A doubtful newcomer is read from so many more sides, and as many of the best readings count.
+# A doubtful newcomer is read from so many more sides, and as many of the best detections count.
 _MORE_SIDES = 3
 _BODY_RADIUS = 0.4  # m
 
@@ -56,8 +56,8 @@ class Detector:
         self._heading = 0.0  # of the last virtual camera; the next looks from another side
         self._turned = False
 
-    def follow(self, voxels: Voxels, targets: Sequence[Target]) -> list[Reading]:
-        """A reading of each of the `targets`."""
+    def follow(self, voxels: Voxels, targets: Sequence[Target]) -> list[Detection]:
+        """A detection of each of the `targets`."""
         return [self._follow(voxels, target) for target in targets]
 
     def due(self, voxels: Voxels, time: float) -> list[int]:
@@ -71,8 +71,8 @@ class Detector:
             and not voxels.partial[source]
         ]
 
-    def search(self, voxels: Voxels, source: int, wanted: Mask, time: float) -> list[Reading]:
-        """Readings of whoever is among the `wanted` (N,) voxels of one `source`."""
+    def search(self, voxels: Voxels, source: int, wanted: Mask, time: float) -> list[Detection]:
+        """Detections of whoever is among the `wanted` (N,) voxels of one `source`."""
         span = voxels.span(source)
         points, wanted = voxels.points[span], wanted[span].copy()
         if np.count_nonzero(wanted) * voxels.size**2 < _LEAST_AREA:
@@ -86,9 +86,9 @@ class Detector:
             for proposal in search(drawn, framed, origin, axes, voxels.size)
         ]
         proposals.sort(key=lambda pair: pair[0].strength)
-        readings: list[Reading] = []
+        detections: list[Detection] = []
         refusals, columns = 0, points.T.copy()
-        while proposals and refusals < _MOST_REFUSALS and len(readings) < _MOST_READINGS:
+        while proposals and refusals < _MOST_REFUSALS and len(detections) < _MOST_DETECTIONS:
             proposal, forward = proposals.pop()
             gaps = np.abs(columns - proposal.anchor.astype(np.float32)[:, None]).max(axis=0)
             if (
@@ -96,60 +96,62 @@ class Detector:
                 or wanted[gaps < gaps.min() + 0.06].mean() < 0.5
             ):
                 continue  # explained, by a track or by a stronger proposal
-            reading = self._verify(voxels, source, proposal, forward)
-            refusals += reading is None or reading.score < 0
-            if reading is not None:
-                readings.append(reading)
-                if reading.score > 0 and wanted[reading.own - span.start].mean() > 0.5:
-                    wanted[reading.own - span.start] = False
-                    if neighbour := _neighbour(reading, voxels):
+            detection = self._verify(voxels, source, proposal, forward)
+            refusals += detection is None or detection.score < 0
+            if detection is not None:
+                detections.append(detection)
+                if detection.score > 0 and wanted[detection.own - span.start].mean() > 0.5:
+                    wanted[detection.own - span.start] = False
+                    if neighbour := _neighbour(detection, voxels):
                         proposals.append((neighbour, forward))
-        return readings
+        return detections
 
-    def _follow(self, voxels: Voxels, target: Target) -> Reading:
+    def _follow(self, voxels: Voxels, target: Target) -> Detection:
         """A body that is fitted the wrong way up is read that way, and would stay so."""
         source, anchor, axis = target.source, target.anchor, target.axis
-        reading = self._read(voxels, source, anchor, axis)
-        if reading.score > _SURE or axis[2] > _STEEP * math.hypot(*axis):
-            return reading
+        detection = self._detect(voxels, source, anchor, axis)
+        if detection.score > _SURE or axis[2] > _STEEP * math.hypot(*axis):
+            return detection
         self._turned = not self._turned
-        other = self._read(voxels, source, anchor, -axis if self._turned else _UP)
-        return other if other.score > reading.score + 1 else reading
+        other = self._detect(voxels, source, anchor, -axis if self._turned else _UP)
+        return other if other.score > detection.score + 1 else detection
 
     def _verify(
         self, voxels: Voxels, source: int, proposal: Proposal, forward: Floats
-    ) -> Reading | None:
+    ) -> Detection | None:
         """Read a proposal, and again with the crop centred and upright on what was read.
 
         The search is often wrong about a body's axis, so a doubtful crop is also tried upright.
         """
-        first = self._read(voxels, source, proposal.anchor, proposal.axis, forward)
+        first = self._detect(voxels, source, proposal.anchor, proposal.axis, forward)
         if not is_plausible(first, voxels):
             return None
         if first.score < _SURE:
             others = _other_ups(voxels.ups, proposal.axis)
-            turned = (self._read(voxels, source, first.anchor, up, forward) for up in others)
-            first = next((reading for reading in turned if reading.score > _SURE), first)
-        second = self._read(voxels, source, first.anchor, body_axis(first.joints))
+            turned = (self._detect(voxels, source, first.anchor, up, forward) for up in others)
+            first = next((detection for detection in turned if detection.score > _SURE), first)
+        second = self._detect(voxels, source, first.anchor, body_axis(first.joints))
         best = second if second.score > first.score - 2 else first
         scores = [first.score, second.score]
         if np.isnan(voxels.origins[source, 0]) and PLAUSIBLE < np.mean(scores) < 2 * _SURE:
             for _ in range(_MORE_SIDES):
-                scores.append(self._read(voxels, source, best.anchor, body_axis(best.joints)).score)
+                scores.append(
+                    self._detect(voxels, source, best.anchor, body_axis(best.joints)).score
+                )
             scores = sorted(scores)[-_MORE_SIDES:]  # Some sides may be blocked.
         best = replace(best, score=float(np.mean(scores)), strength=proposal.strength)
         return best if is_plausible(best, voxels) else None
 
-    def _read(
+    def _detect(
         self, voxels: Voxels, source: int, anchor: Floats, axis: Floats, side: Floats | None = None
-    ) -> Reading:
+    ) -> Detection:
         span, origin = voxels.span(source), voxels.origins[source]
         points = voxels.points[span]
         if np.isfinite(origin[0]):
             forward = anchor - origin + 1e-9
         else:
             forward = self._clearest_side(points, anchor, side)
-        return read(points, span.start, source, anchor, forward, axis, voxels.size)
+        return detect(points, span.start, source, anchor, forward, axis, voxels.size)
 
     def _views(
         self, voxels: Voxels, source: int, points: Floats, wanted: Mask, elapsed: float
@@ -214,16 +216,16 @@ def _other_ups(ups: Floats, axis: Floats) -> list[Floats]:
     return kept[1 : 1 + _MOST_TURNS]
 
 
-def _neighbour(reading: Reading, voxels: Voxels) -> Proposal | None:
+def _neighbour(detection: Detection, voxels: Voxels) -> Proposal | None:
     """Whoever is beside the person read. The search can take two who touch for one."""
-    others = voxels.points[reading.indices[reading.labels[:, OTHER_PERSON] > 0.5]]
+    others = voxels.points[detection.indices[detection.labels[:, OTHER_PERSON] > 0.5]]
     if len(others) * voxels.size**2 < _LEAST_AREA:
         return None
-    nearest = others[np.linalg.norm(others - reading.anchor, axis=1).argmin()]
+    nearest = others[np.linalg.norm(others - detection.anchor, axis=1).argmin()]
     others = others[np.linalg.norm(others - nearest, axis=1) < 2 * _BODY_RADIUS]
     anchor = others.mean(axis=0, dtype=np.float64)
-    return Proposal(anchor, body_axis(reading.joints), len(others) * voxels.size**2)
+    return Proposal(anchor, body_axis(detection.joints), len(others) * voxels.size**2)
 
 
-def is_plausible(reading: Reading, voxels: Voxels) -> bool:
-    return reading.score > PLAUSIBLE and len(reading.own) * voxels.size**2 >= _LEAST_AREA
+def is_plausible(detection: Detection, voxels: Voxels) -> bool:
+    return detection.score > PLAUSIBLE and len(detection.own) * voxels.size**2 >= _LEAST_AREA

@@ -20,7 +20,7 @@ from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
 from ellipsoid_perception.core.vectors import Vector, dot, get, minus, plus
 from ellipsoid_perception.detection.clusters import Clusters
-from ellipsoid_perception.detection.reading import FIRST_SEGMENT, Reading
+from ellipsoid_perception.detection.detection import FIRST_SEGMENT, Detection
 from ellipsoid_perception.scene.room import Voxels
 
 _CORE = 0.1  # m around a body within which every point is the person's
@@ -50,13 +50,13 @@ _CAPSULES = np.array(
 
 @dataclass(frozen=True, eq=False)
 class BodyGate:
-    """Where someone's `joints` are expected, their `readings`, and whether they are `confirmed`.
+    """Where someone's `joints` are expected, their `detections`, and whether they are `confirmed`.
 
     Someone who has an id and stood there a moment ago is `standing`.
     """
 
     joints: Floats
-    readings: Sequence[Reading]
+    detections: Sequence[Detection]
     confirmed: bool
     standing: bool = False
 
@@ -73,13 +73,13 @@ def segment_points(voxels: Voxels, clusters: Clusters, gates: Sequence[BodyGate]
     reached = [_gaps(voxels.points, gate.joints, reach) for gate in gates]
     held = _holders(len(gaps), gates, reached)
     for index, (gate, (near, own_gaps)) in enumerate(zip(gates, reached, strict=True)):
-        if gate.readings:
+        if gate.detections:
             bias = np.zeros(len(gaps), np.float32)
-            for reading in gate.readings:
-                bias[reading.indices] = reading.labels[:, :FIRST_SEGMENT] @ _NOT_THEIRS
-            for reading in gate.readings:
-                holders = held.take(reading.own)
-                bias[reading.own] = _THEIRS * ((holders < 0) | (holders == index))
+            for detection in gate.detections:
+                bias[detection.indices] = detection.labels[:, :FIRST_SEGMENT] @ _NOT_THEIRS
+            for detection in gate.detections:
+                holders = held.take(detection.own)
+                bias[detection.own] = _THEIRS * ((holders < 0) | (holders == index))
             own_gaps += bias.take(near)
         _take_nearer(gaps, owners, near, own_gaps, _DOUBTED * (not gate.confirmed), index)
     _settle(clusters.labels, clusters.count, gaps, owners, len(gates))
@@ -89,7 +89,7 @@ def segment_points(voxels: Voxels, clusters: Clusters, gates: Sequence[BodyGate]
 def _holders(count: int, gates: Sequence[BodyGate], reached: Sequence[tuple[Ints, Floats]]) -> Ints:
     """For each voxel, the standing body that it lies on, or -1. No label takes it from there."""
     gaps, holders = np.full(count, _ON_A_BODY, np.float32), np.full(count, -1, np.int32)
-    if any(gate.readings for gate in gates) and sum(gate.standing for gate in gates) > 1:
+    if any(gate.detections for gate in gates) and sum(gate.standing for gate in gates) > 1:
         for index, gate in enumerate(gates):
             if gate.standing:
                 _take_nearer(gaps, holders, *reached[index], 0.0, index)

@@ -35,12 +35,12 @@ class Role(Enum):
 
 @dataclass
 class _Presence:
-    """One id as the bed knows it. `settled` rises to 1 as they get in."""
+    """One id as the bed knows it. `dwell` rises to 1 as they get in."""
 
     role: Role
     distance: float
     is_in: bool = False
-    settled: float = 0.0
+    dwell: float = 0.0
     up_for: float = 0.0
     lost_for: float = 0.0
 
@@ -99,7 +99,7 @@ class BedWatch:
                 continue
             known.lost_for, known.up_for = known.lost_for + max(period, 1e-9), 0.0
             if alone and not known.distance:  # Nobody has come out, so they are under the duvet.
-                known.settled += period / _GETTING_IN
+                known.dwell += period / _GETTING_IN
             if known.lost_for > (_LOST_BESIDE if known.distance > _CLEAR else _LOST_OVER):
                 del self._known[id]
 
@@ -114,13 +114,13 @@ class BedWatch:
             person.visibility == "covered" or (not standing and self._has_feet_up(person))
         )
         pace = _SITTING_IN if visible and not lying else _GETTING_IN
-        known.settled = known.settled + period / pace if known.is_in else 0.0
+        known.dwell = known.dwell + period / pace if known.is_in else 0.0
         if distance > (0.0 if fallen else _CLEAR if standing else _BESIDE):
             known.up_for += period * (visible or fallen)
         else:
             known.up_for = 0.0
         got_up = known.role is Role.BEDDING and known.up_for >= _GETTING_OUT
-        stayed = known.role is Role.VISITOR and known.settled * _GETTING_IN > _LOST_OVER
+        stayed = known.role is Role.VISITOR and known.dwell * _GETTING_IN > _LOST_OVER
         if got_up or stayed:
             known.role = Role.OCCUPANT
 
@@ -142,7 +142,7 @@ class BedWatch:
         )
 
     def _look_for_entry(self) -> None:
-        if any(k.settled >= 1 and k.role is Role.OCCUPANT for k in self._known.values()):
+        if any(k.dwell >= 1 and k.role is Role.OCCUPANT for k in self._known.values()):
             self.occupied, self.left_at, self.left_by = True, None, None
             self._known = {id: known for id, known in self._known.items() if not known.lost_for}
             for known in self._known.values():

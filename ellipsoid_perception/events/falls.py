@@ -11,7 +11,7 @@ from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.detection.network import read_weights
 from ellipsoid_perception.events.pose_features import PoseFeatures
 from ellipsoid_perception.results import POSTURES
-from ellipsoid_perception.scene.supports import FAR_FROM_WALLS
+from ellipsoid_perception.scene.background.supports import FAR_FROM_WALLS
 
 MODEL_FILE = "falls.json"
 MEMORY = 4.0  # s of someone's past that are judged

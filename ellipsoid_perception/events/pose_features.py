@@ -8,8 +8,8 @@ import numpy as np
 from ellipsoid_perception.core.anatomy import HEAD, NECK, PELVIS
 from ellipsoid_perception.events.posture import classify
 from ellipsoid_perception.results import POSTURES
+from ellipsoid_perception.scene.background.supports import find_supports
 from ellipsoid_perception.scene.room import Voxels
-from ellipsoid_perception.scene.supports import find_supports
 from ellipsoid_perception.tracking.track import Track
 
 _HEAD_IN_VIEW, _LEGS_IN_VIEW = 0.01, 0.08  # shares of the points

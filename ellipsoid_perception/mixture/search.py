@@ -27,7 +27,7 @@ _THIN = 0.03
 # Outliers start with this share. The rest is guessed from the most crowded points: first from
 # nearly all of them, then from ever fewer.
 _FIRST_OUTLIER_WEIGHT, _CROWDED_SHARES = 0.1, (0.7, 0.4, 0.15)
-# Any d(d + 3)/2 points lie exactly on some quadric. A component is believed when it has this
+# Any d(d + 3)/2 points lie exactly on some quadric. A component is supported when it has this
 # many points per parameter.
 _POINTS_PER_PARAMETER = 2
 # "auto" gives up after this many sizes in a row that were no better.
@@ -48,7 +48,7 @@ def collapsed(components: Components) -> bool:
 
 
 def determined(result: EmResult) -> bool:
-    """Whether every component holds enough points, whatever their weights, to be believed."""
+    """Whether every component holds enough points, whatever their weights, to be supported."""
     size, d = result.components.centers.shape
     fewest = result.responsibilities[:-1].sum(axis=1).min()
     # A lone ellipsoid that holds most of a small set did not choose the points that suit it.
@@ -61,15 +61,15 @@ class _Trial:
     start: Components
     result: EmResult
     bic: float
-    believed: bool
+    supported: bool
 
     @property
     def size(self) -> int:
         return len(self.start.sigmas)
 
     def beats(self, other: "_Trial | None") -> bool:
-        if other is None or self.believed != other.believed:
-            return other is None or self.believed
+        if other is None or self.supported != other.supported:
+            return other is None or self.supported
         return self.bic < other.bic - _DECISIVE
 
 
@@ -146,7 +146,7 @@ class Search:
         fitted = trial.result.components
         # Outliers that outweigh one of several components may hide a shell that was missed.
         missed = trial.size > 1 and fitted.outlier_weight > fitted.weights.min()
-        return trial.believed and fitted.sigmas.max() < _THIN and not missed
+        return trial.supported and fitted.sigmas.max() < _THIN and not missed
 
     def _best(self, guesses: Iterable[Guess], best: _Trial | None = None) -> _Trial | None:
         """Run EM from each guess. One that fails is passed over, and its error kept."""

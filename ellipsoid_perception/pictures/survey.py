@@ -9,7 +9,7 @@ import numpy as np
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import level_axes, make_pose
 from ellipsoid_perception.results import Frame
-from ellipsoid_perception.scene.floor import PARALLEL, floor_candidates
+from ellipsoid_perception.scene.floor.planes import PARALLEL, floor_candidates
 from ellipsoid_perception.sensors.cloud import Cloud
 from ellipsoid_perception.sensors.projection import viewing_axis
 from ellipsoid_perception.sensors.scan import as_xyz, valid_points

@@ -11,8 +11,8 @@ from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.core.vectors import dot, get, minus, norm, plus
 from ellipsoid_perception.robot.mask import FRINGE
 from ellipsoid_perception.robot.model import PosedRobot
-from ellipsoid_perception.scene.background import DepthBackground, margin
-from ellipsoid_perception.scene.foreground import SNAPSHOTS, ForegroundExtractor
+from ellipsoid_perception.scene.background.depth import DepthBackground, margin
+from ellipsoid_perception.scene.background.foreground import SNAPSHOTS, ForegroundExtractor
 from ellipsoid_perception.sensors.projection import BINS_PER_TANGENT, Projection, project_point
 from ellipsoid_perception.sensors.voxels import centroids, number_cells
 

@@ -9,7 +9,7 @@ from ellipsoid_perception.robot.clearances import ClearanceMonitor
 from ellipsoid_perception.robot.description import read_urdf
 from ellipsoid_perception.robot.mask import on_surface, robot_mask
 from ellipsoid_perception.robot.model import PosedRobot, RobotModel
-from ellipsoid_perception.scene.foreground import ForegroundExtractor
+from ellipsoid_perception.scene.background.foreground import ForegroundExtractor
 from ellipsoid_perception.scene.warm_up import warm_up_frames
 from ellipsoid_perception.sensors.scan import as_xyz
 

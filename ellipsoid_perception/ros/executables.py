@@ -15,23 +15,23 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def tracker() -> int:
-    return _run("tracker_node", "TrackerNode")
+    return _run("tracker", "TrackerNode")
 
 
 def foreground() -> int:
-    return _run("foreground_node", "ForegroundNode")
+    return _run("foreground", "ForegroundNode")
 
 
 def simulator() -> int:
-    return _run("simulator_node", "SimulatorNode")
+    return _run("simulator", "SimulatorNode")
 
 
 def calibrator() -> int:
-    return _run("calibrator_node", "CalibratorNode")
+    return _run("calibrator", "CalibratorNode")
 
 
 def mqtt() -> int:
-    return _run("mqtt_node", "MqttNode")
+    return _run("mqtt", "MqttNode")
 
 
 def tune_process() -> None:
@@ -47,7 +47,7 @@ def tune_process() -> None:
 
 def _run(module: str, node_class: str) -> int:
     if sys.argv[1:2] == ["--version"]:
-        print(f"ellipsoid_{module.removesuffix('_node')} {version()}")
+        print(f"ellipsoid_{module} {version()}")
         return 0
     # Until there is a node there is nothing to close, and an interrupted import is only noise.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -61,9 +61,9 @@ def _run(module: str, node_class: str) -> int:
         return 1
     tune_process()
     gc.disable()  # What imports create lives on, so going through it only delays the start.
-    from ellipsoid_perception.ros.running import run_node
+    from ellipsoid_perception.ros.nodes.running import run_node
 
-    create = getattr(importlib.import_module(f"{__package__}.{module}"), node_class)
+    create = getattr(importlib.import_module(f"{__package__}.nodes.{module}"), node_class)
     gc.freeze()
     gc.enable()
     return run_node(create)

@@ -14,7 +14,7 @@ from ellipsoid_perception.core.anatomy import JOINTS, SEGMENTS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import quaternion_from_rotation
 from ellipsoid_perception.results import PARTS, POSTURES, VISIBILITIES, Person
-from ellipsoid_perception.ros.separation import Separation
+from ellipsoid_perception.ros.outputs.separation import Separation
 
 _XYZ = [(name, "<f4") for name in "xyz"]
 _ELLIPSOID = np.dtype(

@@ -14,14 +14,19 @@ from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.core.geometry import transform_points
-from ellipsoid_perception.scene.background_file import (
+from ellipsoid_perception.scene.background.file import (
     BackgroundFileError,
     StoredBackground,
     read_background,
     write_background,
 )
-from ellipsoid_perception.scene.floor import Floor, floor_candidates
-from ellipsoid_perception.scene.footing import floor_by_body, may_lean_over, may_lie_on, stands_on
+from ellipsoid_perception.scene.floor.bodies import (
+    floor_by_body,
+    may_lean_over,
+    may_lie_on,
+    stands_on,
+)
+from ellipsoid_perception.scene.floor.planes import Floor, floor_candidates
 from ellipsoid_perception.scene.health.agreement import AgreementMonitor
 from ellipsoid_perception.scene.health.setup_check import STATED_FLOOR
 from ellipsoid_perception.scene.health.setup_monitor import SetupMonitor

@@ -12,11 +12,11 @@ from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
-from ellipsoid_perception.scene.background import DepthBackground
-from ellipsoid_perception.scene.clutter import ClutterMap
-from ellipsoid_perception.scene.floor import Floor
-from ellipsoid_perception.scene.foreground import SNAPSHOTS
-from ellipsoid_perception.scene.free_space import FreeSpace, free_space
+from ellipsoid_perception.scene.background.clutter import ClutterMap
+from ellipsoid_perception.scene.background.depth import DepthBackground
+from ellipsoid_perception.scene.background.foreground import SNAPSHOTS
+from ellipsoid_perception.scene.background.free_space import FreeSpace, free_space
+from ellipsoid_perception.scene.floor.planes import Floor
 from ellipsoid_perception.scene.sensor import Sensor
 from ellipsoid_perception.sensors.voxels import downsample
 

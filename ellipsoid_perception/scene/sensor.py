@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
-from ellipsoid_perception.scene.background import DepthBackground
-from ellipsoid_perception.scene.foreground import ForegroundExtractor
+from ellipsoid_perception.scene.background.depth import DepthBackground
+from ellipsoid_perception.scene.background.foreground import ForegroundExtractor
 from ellipsoid_perception.scene.health.bump import BumpMonitor
 from ellipsoid_perception.scene.health.checks import SensorChecks
 from ellipsoid_perception.scene.health.snapshot import Snapshot

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.scene.foreground import SNAPSHOTS
+from ellipsoid_perception.scene.background.foreground import SNAPSHOTS
 from ellipsoid_perception.scene.health.snapshot import Snapshot
 from ellipsoid_perception.sensors.cloud import Foreground
 from ellipsoid_perception.sensors.projection import Projection

@@ -1,4 +1,4 @@
-"""Which readings are of one person, and which track that is."""
+"""Which detections are of one person, and which track that is."""
 
 import math
 from collections.abc import Sequence
@@ -8,17 +8,19 @@ from scipy.optimize import linear_sum_assignment
 
 from ellipsoid_perception.core.anatomy import HEAD, MIRRORED_JOINTS, NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.detection.reading import Reading
+from ellipsoid_perception.detection.detection import Detection
 from ellipsoid_perception.tracking.track import Track
 
-Detection = list[Reading]
-"""The readings of one person in one frame, the best first."""
+Group = list[Detection]
+"""The detections of one person in one frame, the best first."""
 
 _SAME_PERSON = 0.24  # m between two bodies; people who embrace are farther apart
 _SAME_TRUNK = 0.17  # m between two trunks' middles or pelvises, at which one is in the other
-_SHARED_POINTS = 0.5  # of the smaller of two readings of one sensor
-_DOUBT = 0.35  # m that a reading costs if it is surely no person's; it is matched within twice that
-_TENTATIVE_COST = 0.15  # so that a person keeps their readings from a track that never was one
+_SHARED_POINTS = 0.5  # of the smaller of two detections of one sensor
+_DOUBT = (
+    0.35  # m that a detection costs if it is surely no person's; it is matched within twice that
+)
+_TENTATIVE_COST = 0.15  # so that a person keeps their detections from a track that never was one
 _NO_MATCH = 1e3
 
 
@@ -39,31 +41,31 @@ def body_gap(joints: Floats, variances: Floats, others: Floats, other_variances:
     return min(math.sqrt(max(min(gaps), 0.0)), heads)
 
 
-def group_readings(readings: Sequence[Reading], tracks: Sequence[Track] = ()) -> list[Detection]:
-    """Readings that are nearest to two of the known `tracks` stay apart, as in an embrace."""
+def group_detections(detections: Sequence[Detection], tracks: Sequence[Track] = ()) -> list[Group]:
+    """Detections that are nearest to two of the known `tracks` stay apart, as in an embrace."""
     standing = [track for track in tracks if track.id and track.height.upright]
-    detections: list[Detection] = []
-    for reading in sorted(readings, key=lambda each: -each.score):
-        for group in detections:
-            if any(_same_person(reading, other) for other in group) and (
-                len({_nearest(each, standing) for each in (reading, *group)} - {None}) < 2
+    groups: list[Group] = []
+    for detection in sorted(detections, key=lambda each: -each.score):
+        for group in groups:
+            if any(_same_person(detection, other) for other in group) and (
+                len({_nearest(each, standing) for each in (detection, *group)} - {None}) < 2
             ):
-                group.append(reading)
+                group.append(detection)
                 break
         else:
-            detections.append([reading])
-    return detections
+            groups.append([detection])
+    return groups
 
 
-def _nearest(reading: Reading, tracks: Sequence[Track]) -> Track | None:
+def _nearest(detection: Detection, tracks: Sequence[Track]) -> Track | None:
     """The track whose head and trunk are the nearest, if they are near."""
     spine = [HEAD, NECK, PELVIS]
-    read = reading.joints[spine]
+    read = detection.joints[spine]
     gaps = {t: np.linalg.norm(t.expected[spine] - read, axis=1).mean() for t in tracks}
     return min((t for t in tracks if gaps[t] < _SAME_PERSON), key=gaps.__getitem__, default=None)
 
 
-def _same_person(a: Reading, b: Reading) -> bool:
+def _same_person(a: Detection, b: Detection) -> bool:
     if math.dist(a.anchor, b.anchor) > 1.5:
         return False
     if a.source == b.source:
@@ -73,20 +75,20 @@ def _same_person(a: Reading, b: Reading) -> bool:
     return body_gap(a.joints, a.variances, b.joints, b.variances) < _SAME_PERSON
 
 
-def match(tracks: Sequence[Track], detections: Sequence[Detection]) -> dict[Track, Detection]:
+def match(tracks: Sequence[Track], groups: Sequence[Group]) -> dict[Track, Group]:
     """The assignment, within each track's gate, that moves the bodies least."""
-    if not tracks or not detections:
+    if not tracks or not groups:
         return {}
-    costs = np.full((len(tracks), len(detections)), _NO_MATCH)
+    costs = np.full((len(tracks), len(groups)), _NO_MATCH)
     for row, track in enumerate(tracks):
-        for column, (best, *_) in enumerate(detections):
+        for column, (best, *_) in enumerate(groups):
             gate = track.gate if best.score > 0 else min(track.gate, 2 * _DOUBT)
             if math.dist(track.expected[PELVIS], best.joints[PELVIS]) < gate + 1.0:
                 gap = body_gap(track.expected, track.body.errors**2, best.joints, best.variances)
                 if gap < gate:
                     doubt = _DOUBT / (1 + math.exp(min(best.score, 20.0)))
                     costs[row, column] = gap + doubt + _TENTATIVE_COST * (not track.id)
-    # Leaving a track and a detection unmatched costs the width of its gate, so that one good
+    # Leaving a track and a group unmatched costs the width of its gate, so that one good
     # pair is not given up for two poor ones. A tentative track does not outbid a person.
     narrowest = min((track.gate for track in tracks if track.id), default=math.inf)
     widths = [[track.gate if track.id else min(track.gate, narrowest)] for track in tracks]
@@ -95,7 +97,7 @@ def match(tracks: Sequence[Track], detections: Sequence[Detection]) -> dict[Trac
         *linear_sum_assignment(np.hstack([costs, unmatched])),
         strict=True,
     )
-    return {tracks[row]: detections[column] for row, column in pairs if column < len(detections)}
+    return {tracks[row]: groups[column] for row, column in pairs if column < len(groups)}
 
 
 def coincide(track: Track, other: Track) -> bool:

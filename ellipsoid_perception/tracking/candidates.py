@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ellipsoid_perception.detection.detector import PLAUSIBLE
-from ellipsoid_perception.detection.reading import Reading
+from ellipsoid_perception.detection.group import Detection
 from ellipsoid_perception.detection.segmentation import BodyGate, find_unexplained
 from ellipsoid_perception.scene.room import Voxels
-from ellipsoid_perception.tracking.association import group_readings, match
+from ellipsoid_perception.tracking.association import group_detections, match
 from ellipsoid_perception.tracking.classification import Status
 from ellipsoid_perception.tracking.motion import FRESH_POSE
-from ellipsoid_perception.tracking.schedule import Readings
+from ellipsoid_perception.tracking.schedule import Inferences
 from ellipsoid_perception.tracking.sides import aligned
 from ellipsoid_perception.tracking.track import CLEAR_SCORE, Track, pooled_score
 
@@ -25,33 +25,33 @@ class Candidate:
     track: Track | None
     gate: BodyGate
     score: float | None
-    readings: Sequence[Reading] = field(default_factory=list)
+    detections: Sequence[Detection] = field(default_factory=list)
     covered: bool = False
 
 
-def find_candidates(tracks: Sequence[Track], found: Readings, voxels: Voxels) -> list[Candidate]:
-    detections = group_readings(found.readings, tracks)
-    matches = match(tracks, detections)
+def find_candidates(tracks: Sequence[Track], found: Inferences, voxels: Voxels) -> list[Candidate]:
+    groups = group_detections(found.detections, tracks)
+    matches = match(tracks, groups)
     candidates, doubted = [], {}
     for track in tracks:
-        readings = aligned(matches.get(track, []), track.expected)
-        score = pooled_score(readings) if readings else None
-        if not readings and track in found.asked:  # nobody, or somebody else, was there
-            score = min(pooled_score(found.asked[track]), PLAUSIBLE)
+        detections = aligned(matches.get(track, []), track.expected)
+        score = pooled_score(detections) if detections else None
+        if not detections and track in found.followed:  # nobody, or somebody else, was there
+            score = min(pooled_score(found.followed[track]), PLAUSIBLE)
         if score is not None:
             track.take_score(score)
-        candidate = _uncovered(track, readings, score)
+        candidate = _uncovered(track, detections, score)
         if track.status is Status.ESTABLISHED and not (candidate and track.recognised):
             doubted[track] = candidate, score
         elif candidate:
             candidates.append(candidate)
-    for detection in detections:
-        best, is_new = detection[0], any(reading.strength for reading in detection)
-        if is_new and not any(detection is matched for matched in matches.values()):
+    for group in groups:
+        best, is_new = group[0], any(detection.strength for detection in group)
+        if is_new and not any(group is matched for matched in matches.values()):
             best = best.mirrored() if best.sidedness < 0 else best
-            readings = aligned(detection, best.joints)
-            gate = BodyGate(best.joints, readings, best.score > 0)
-            candidates.append(Candidate(None, gate, pooled_score(readings), readings))
+            detections = aligned(group, best.joints)
+            gate = BodyGate(best.joints, detections, best.score > 0)
+            candidates.append(Candidate(None, gate, pooled_score(detections), detections))
     if doubted:
         people = [each.gate.joints for each in candidates if _is_person(each)]
         spare = voxels.points[find_unexplained(voxels, people)]
@@ -68,15 +68,15 @@ def _is_person(candidate: Candidate) -> bool:
     return bool(track and track.status) or (candidate.score or 0.0) > CLEAR_SCORE
 
 
-def _uncovered(track: Track, readings: list[Reading], score: float | None) -> Candidate | None:
+def _uncovered(track: Track, detections: list[Detection], score: float | None) -> Candidate | None:
     """A body is fitted from the network's joints, or else from its pose of a moment ago.
 
     That would let it settle on any thing, so it stops once the network has refused it.
     """
     fresh, confirmed = track.time - track.fitted <= FRESH_POSE, bool(track.status)
     refused = track.status is Status.ESTABLISHED and track.recognition < PLAUSIBLE
-    if not (readings or (fresh and not refused)):
+    if not (detections or (fresh and not refused)):
         return None
-    joints = track.expected if fresh else readings[0].joints
-    gate = BodyGate(joints, readings, confirmed, fresh and confirmed and track.height.upright)
-    return Candidate(track, gate, score, readings)
+    joints = track.expected if fresh else detections[0].joints
+    gate = BodyGate(joints, detections, confirmed, fresh and confirmed and track.height.upright)
+    return Candidate(track, gate, score, detections)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ellipsoid_perception.core.anatomy import NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.scene.free_space import clearances
+from ellipsoid_perception.scene.background.free_space import clearances
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.height import SEEN_THROUGH, Height
 

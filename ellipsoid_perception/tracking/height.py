@@ -7,7 +7,7 @@ import numpy as np
 from ellipsoid_perception.body.jointed import JointedBody
 from ellipsoid_perception.core.anatomy import HEAD
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.scene.free_space import clearances
+from ellipsoid_perception.scene.background.free_space import clearances
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.motion import MotionFilter
 from ellipsoid_perception.tracking.observation import FULL_AREA, Observation

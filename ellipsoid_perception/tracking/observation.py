@@ -12,7 +12,7 @@ from ellipsoid_perception.core.anatomy import HEAD, JOINTS, SEGMENTS
 from ellipsoid_perception.core.arrays import Floats, Ints
 from ellipsoid_perception.core.geometry import centroid, transform_points
 from ellipsoid_perception.core.vectors import as_vector
-from ellipsoid_perception.detection.reading import FIRST_SEGMENT, Reading
+from ellipsoid_perception.detection.detection import FIRST_SEGMENT, Detection
 from ellipsoid_perception.scene.room import Voxels
 
 FULL_AREA = 0.2  # m²; a view of less is a glimpse
@@ -64,23 +64,23 @@ class Observation:
 
 
 def observe(
-    voxels: Voxels, indices: Ints, readings: Sequence[Reading], joints: Floats
+    voxels: Voxels, indices: Ints, detections: Sequence[Detection], joints: Floats
 ) -> Observation:
     """The voxels at `indices`, which rise, of a person whose `joints` are known roughly."""
     points, sources = voxels.points.take(indices, axis=0), voxels.sources.take(indices)
     head = as_vector(joints[HEAD])
     chosen, kept, weights, views = thin(points, sources, voxels.origins, head, voxels.size)
     chosen, labels = indices[chosen], np.ones((len(chosen), len(SEGMENTS) + 1))
-    for reading in readings:
-        rows = reading.indices.searchsorted(chosen).clip(max=len(reading.indices) - 1)
-        found = reading.indices[rows] == chosen
-        shares = reading.labels[rows[found]] + _LABEL_DOUBT
+    for detection in detections:
+        rows = detection.indices.searchsorted(chosen).clip(max=len(detection.indices) - 1)
+        found = detection.indices[rows] == chosen
+        shares = detection.labels[rows[found]] + _LABEL_DOUBT
         labels[found, :-1] = shares[:, FIRST_SEGMENT:]
         labels[found, -1] = _OUTLIER_ODDS * shares[:, :FIRST_SEGMENT].sum(axis=1) ** 2
     votes = Votes(
-        np.array([reading.joints for reading in readings]).reshape(-1, len(JOINTS), 3),
-        np.array([reading.precisions for reading in readings]).reshape(-1, len(JOINTS), 3, 3),
-        np.array([reading.variances for reading in readings]).reshape(-1, len(JOINTS)),
+        np.array([detection.joints for detection in detections]).reshape(-1, len(JOINTS), 3),
+        np.array([detection.precisions for detection in detections]).reshape(-1, len(JOINTS), 3, 3),
+        np.array([detection.variances for detection in detections]).reshape(-1, len(JOINTS)),
     )
     bounds = sources.searchsorted(np.arange(len(voxels.names) + 1)).tolist()
     sightlines = {

@@ -8,7 +8,7 @@ from ellipsoid_perception.core.anatomy import JOINTS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import make_pose, transform_points
 from ellipsoid_perception.results import Person
-from ellipsoid_perception.scene.free_space import clearances
+from ellipsoid_perception.scene.background.free_space import clearances
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.existence import Visibility
 from ellipsoid_perception.tracking.track import Track

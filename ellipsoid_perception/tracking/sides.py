@@ -7,9 +7,9 @@ import numpy as np
 from ellipsoid_perception.core.anatomy import HIPS, MIRRORED_JOINTS, NECK, PELVIS, SHOULDERS, WRISTS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import walking_direction
-from ellipsoid_perception.detection.reading import Reading
+from ellipsoid_perception.detection.detection import Detection
 
-_INDEPENDENT_TIME = 0.2  # s; readings closer than this say much the same
+_INDEPENDENT_TIME = 0.2  # s; detections closer than this say much the same
 _MOST_ODDS, _REVERSAL = 6.0, -1.8  # logarithms of the odds that the body is the right way round
 _WALKS_FORWARD = 2.0  # the same, for someone who walks at 1 m/s
 _REACHES_FORWARD, _SWING = 10.0, 0.2  # the same per metre that a wrist is ahead by more than 0.2 m
@@ -17,15 +17,17 @@ _WEAK = 2.0  # logit
 _UP = np.array([0.0, 0.0, 1.0])
 
 
-def aligned(readings: Sequence[Reading], joints: Floats) -> list[Reading]:
-    """Each reading, with left and right the way round that is nearer to `joints`."""
+def aligned(detections: Sequence[Detection], joints: Floats) -> list[Detection]:
+    """Each detection, with left and right the way round that is nearer to `joints`."""
 
-    def is_crossed(reading: Reading) -> bool:
-        weights = 1 / (reading.variances + 0.05**2)
-        sides = reading.joints - reading.joints[MIRRORED_JOINTS]
+    def is_crossed(detection: Detection) -> bool:
+        weights = 1 / (detection.variances + 0.05**2)
+        sides = detection.joints - detection.joints[MIRRORED_JOINTS]
         return bool(weights @ (sides * (joints - joints[MIRRORED_JOINTS])).sum(axis=1) < 0)
 
-    return [reading.mirrored() if is_crossed(reading) else reading for reading in readings]
+    return [
+        detection.mirrored() if is_crossed(detection) else detection for detection in detections
+    ]
 
 
 class Sides:
@@ -33,11 +35,11 @@ class Sides:
         self._odds = 0.0
 
     def reversed(
-        self, readings: Sequence[Reading], joints: Floats, velocity: Floats, elapsed: float
+        self, detections: Sequence[Detection], joints: Floats, velocity: Floats, elapsed: float
     ) -> bool:
-        """Weigh `aligned` readings, the hands and the way walked. True if they say: mirror it."""
+        """Weigh `aligned` detections, the hands and the way walked. True if they say: mirror it."""
         # A weak verdict is much the same in every frame, so it must not add up to a strong one.
-        verdicts = np.array([reading.sidedness for reading in readings])
+        verdicts = np.array([detection.sidedness for detection in detections])
         evidence = float(np.mean(verdicts * verdicts**2 / (verdicts**2 + _WEAK**2)))
         left = (joints[[SHOULDERS[0], HIPS[0]]] - joints[[SHOULDERS[1], HIPS[1]]]).sum(axis=0)
         (x, y, z), (u, v, w) = left.tolist(), (joints[NECK] - joints[PELVIS]).tolist()

@@ -12,7 +12,7 @@ from ellipsoid_perception.core.anatomy import HEAD, JOINTS, NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
-from ellipsoid_perception.detection.reading import Reading
+from ellipsoid_perception.detection.detection import Detection
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.classification import Classification, Status
 from ellipsoid_perception.tracking.cover import find_head, is_under_cover
@@ -36,15 +36,15 @@ class Track:
     """Three pieces of state: `existence`, `classification`, and `motion` with the `body`.
 
     `id` is 0 until the track is first confirmed. After `predict`, the joints are `expected` there.
-    `recognition` is the mean of the network's last few scores, covered or not. `read` has the time
-    of the last reading by each sensor. `surprise` is how far the last fit, at the time `fitted`,
+    `recognition` is the mean of the network's last few scores, covered or not. `inferred` has the
+    time of the last inference for each sensor. `surprise` is how far the last fit, at the time `fitted`,
     put the joints from where they were expected.
     """
 
     def __init__(
         self,
         seen: Observation,
-        readings: Sequence[Reading],
+        detections: Sequence[Detection],
         provenance: Provenance,
         voxels: Voxels,
         time: float,
@@ -54,17 +54,17 @@ class Track:
         self.body = fit_cold(seen.sample, seen.votes, _around(voxels), config.max_iterations)
         self.motion = MotionFilter(*_centre(self.body))
         self.existence = Existence(self.motion.position, time)
-        strength = max(reading.strength for reading in readings)
+        strength = max(detection.strength for detection in detections)
         self.classification = Classification(strength, seen, provenance)
         self.height, self.physique = Height(self.body.stature), Physique()
         self.model, self.birthplace = BodyModel(), self.body.joints[PELVIS]
         self.expected, self.surprise = self.body.joints, 1.0
-        self.read: dict[str, float] = {}
+        self.inferred: dict[str, float] = {}
         self._swing, self._sides = Swing(), Sides()
         self.time = self.fitted = self._scored = time
-        self.recognition = score = pooled_score(readings)
+        self.recognition = score = pooled_score(detections)
         self._known, self.observation = (self.body, seen), seen
-        self._conclude(seen, readings, score, _LONGEST_GAP, voxels, config)
+        self._conclude(seen, detections, score, _LONGEST_GAP, voxels, config)
 
     @property
     def visibility(self) -> Visibility:
@@ -127,7 +127,7 @@ class Track:
     def fit(
         self,
         seen: Observation,
-        readings: Sequence[Reading],
+        detections: Sequence[Detection],
         score: float | None,
         voxels: Voxels,
         config: Config,
@@ -142,11 +142,11 @@ class Track:
         self.motion.update(*_centre(self.body))
         steps = self.body.joints - last.joints
         self._swing.update(steps, self.body.errors, self.motion.velocity, elapsed)
-        self._conclude(seen, readings, score, self.time - self._scored, voxels, config)
+        self._conclude(seen, detections, score, self.time - self._scored, voxels, config)
 
     def hold(self, seen: Observation, joints: Floats, score: float | None) -> None:
         """Keep the body as last recognised, at these `joints`. Its cover is what is `seen`."""
-        self.body = replace(self._known[0], joints=joints, pull=None)
+        self.body = replace(self._known[0], joints=joints, held_votes=None)
         self.motion.update(CENTRE @ joints, _COVERED_ERROR)
         self._scored, self.surprise = self._scored if score is None else self.time, 0.0
         self.height.truncated = self.height.upright
@@ -169,7 +169,7 @@ class Track:
     def rebase(self, new_from_old: Floats) -> None:
         """Go on in another level frame."""
         joints = transform_points(new_from_old, self.body.joints)
-        self.body, self.expected = replace(self.body, joints=joints, pull=None), joints
+        self.body, self.expected = replace(self.body, joints=joints, held_votes=None), joints
         self.motion, self.height = MotionFilter(*_centre(self.body)), Height(self.body.stature)
         self.existence = Existence(self.motion.position, self.existence.seen)
         self.observation, self._seen_at = self.observation.moved(new_from_old), self.motion.position
@@ -180,14 +180,16 @@ class Track:
     def _conclude(
         self,
         seen: Observation,
-        readings: Sequence[Reading],
+        detections: Sequence[Detection],
         score: float | None,
         since_scored: float,
         voxels: Voxels,
         config: Config,
     ) -> None:
         velocity = self.motion.velocity
-        if readings and self._sides.reversed(readings, self.body.joints, velocity, since_scored):
+        if detections and self._sides.reversed(
+            detections, self.body.joints, velocity, since_scored
+        ):
             self.body = self.body.mirrored()
             self._swing.mirror()
             self.model.mirror()
@@ -207,10 +209,12 @@ class Track:
         self.existence.see(visibility, self.motion.position, seen.centroid, self.time)
 
 
-def pooled_score(readings: Sequence[Reading]) -> float:
+def pooled_score(detections: Sequence[Detection]) -> float:
     """The mean of their scores, in which a sensor counts by how much it sees of the person."""
-    weights = [len(reading.own) + 1 for reading in readings]
-    return sum(r.score * weight for r, weight in zip(readings, weights, strict=True)) / sum(weights)
+    weights = [len(detection.own) + 1 for detection in detections]
+    return sum(r.score * weight for r, weight in zip(detections, weights, strict=True)) / sum(
+        weights
+    )
 
 
 def _centre(body: JointedBody) -> tuple[Floats, float]:

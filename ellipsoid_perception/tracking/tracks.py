@@ -105,7 +105,7 @@ class Tracks:
         self, candidate: Candidate, indices: Ints, voxels: Voxels, time: float, config: Config
     ) -> Track | None:
         """The track that these voxels update or begin, unless they are too few."""
-        track, readings, joints = candidate.track, candidate.readings, candidate.gate.joints
+        track, detections, joints = candidate.track, candidate.detections, candidate.gate.joints
         small = len(indices) * voxels.size**2 < _MIN_AREA
         covered = candidate.covered
         if track and small and not covered and track.status is Status.ESTABLISHED:
@@ -113,14 +113,14 @@ class Tracks:
             joints, covered = (joints, False) if held is None else (held, True)
         if not len(indices) or (small and not covered):
             return None
-        seen = observe(voxels, indices, readings, joints)
+        seen = observe(voxels, indices, detections, joints)
         if track is None:
             provenance = self.things.provenance(seen.points)
-            self.active.append(track := Track(seen, readings, provenance, voxels, time, config))
+            self.active.append(track := Track(seen, detections, provenance, voxels, time, config))
         elif covered:
             track.hold(seen, joints, candidate.score)
         else:
-            track.fit(seen, readings, candidate.score, voxels, config)
+            track.fit(seen, detections, candidate.score, voxels, config)
         return track
 
     def _merge(self, ranked: Sequence[Track]) -> None:

@@ -7,7 +7,7 @@ from ellipsoid_perception.body.jointed import Surroundings, Votes, fit_cold
 from ellipsoid_perception.body.normal_equations import UNKNOWNS, solve
 from ellipsoid_perception.body.sample import Sample
 from ellipsoid_perception.core.anatomy import JOINTS
-from ellipsoid_perception.scene.free_space import free_space
+from ellipsoid_perception.scene.background.free_space import free_space
 from ellipsoid_perception.sensors.projection import find_projection
 from ellipsoid_perception.sensors.voxels import downsample
 from test.studio import POSES, human, view

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.scoring import Effort
 from ellipsoid_perception.events.posture import classify
-from ellipsoid_perception.scene.supports import find_supports
+from ellipsoid_perception.scene.background.supports import find_supports
 from test.studio import human
 
 SURE = np.full(15, 0.03)

@@ -8,7 +8,7 @@ from visualization_msgs.msg import MarkerArray
 from benchmarks.robot.runs import true_gap
 from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.ros import messages
-from ellipsoid_perception.ros.speed_scale import speed_limit_percentage
+from ellipsoid_perception.ros.outputs.speed_scale import speed_limit_percentage
 from ellipsoid_perception.sensors.decoding import decode_cloud, stamp_ns
 from ellipsoid_perception.simulation import make_scene
 from ellipsoid_perception.simulation.arm import URDF

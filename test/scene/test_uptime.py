@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ellipsoid_perception.scene.clutter import ClutterMap
+from ellipsoid_perception.scene.background.clutter import ClutterMap
 
 BOX = np.array([[1.0, 1.0, 0.3]], np.float32)
 STEP = 0.2

@@ -1,7 +1,7 @@
 import numpy as np
 
 from ellipsoid_perception.core.anatomy import HEAD
-from ellipsoid_perception.detection.reading import FIRST_SEGMENT
+from ellipsoid_perception.detection.detection import FIRST_SEGMENT
 from ellipsoid_perception.detection.views import CROP_BEFORE, CROP_PIXEL, CROP_SHAPE
 from training.cases import CASES, case_samples
 from training.samples import Crop

@@ -11,7 +11,7 @@ import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.kernels import kernel
-from ellipsoid_perception.scene.planes import (
+from ellipsoid_perception.scene.health.planes import (
     MAX_RANGE,
     MIN_RANGE,
     Planes,

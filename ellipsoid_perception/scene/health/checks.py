@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.scene.foreground import ForegroundExtractor
+from ellipsoid_perception.scene.background.foreground import ForegroundExtractor
 from ellipsoid_perception.scene.health.coverage import CoverageMonitor
 from ellipsoid_perception.scene.health.finding import Finding
 from ellipsoid_perception.scene.health.image_check import ImageCheck, check_image

@@ -8,7 +8,7 @@ import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats, Mask
 from ellipsoid_perception.core.kernels import kernel
-from ellipsoid_perception.scene.background import DepthBackground
+from ellipsoid_perception.scene.background.depth import DepthBackground
 from ellipsoid_perception.scene.health.finding import Finding
 from ellipsoid_perception.sensors.projection import Projection, project_point
 from ellipsoid_perception.sensors.scan import as_xyz, spread_points

@@ -8,7 +8,13 @@ import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.geometry import transform_points
-from ellipsoid_perception.scene.floor import FURNITURE_HEIGHT, PARALLEL, Floor, Plane, Surfaces
+from ellipsoid_perception.scene.floor.planes import (
+    FURNITURE_HEIGHT,
+    PARALLEL,
+    Floor,
+    Plane,
+    Surfaces,
+)
 from ellipsoid_perception.scene.health.pose_mistakes import Correction, corrections
 
 SAME_HEIGHT = 0.2  # m between two sightings of one floor

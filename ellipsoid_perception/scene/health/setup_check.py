@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ellipsoid_perception.scene.floor import FURNITURE_HEIGHT, PARALLEL, Floor, plausibility
+from ellipsoid_perception.scene.floor.planes import FURNITURE_HEIGHT, PARALLEL, Floor, plausibility
 from ellipsoid_perception.scene.health.placed_scene import (
     LARGE_PLANE,
     LARGER_THAN_FURNITURE,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
-from ellipsoid_perception.scene.floor import Floor, find_surfaces
+from ellipsoid_perception.scene.floor.planes import Floor, find_surfaces
 from ellipsoid_perception.scene.health.placed_scene import PlacedScene
 from ellipsoid_perception.scene.health.setup_check import check_setup, describe_tilt
 from ellipsoid_perception.scene.sensor import Sensor

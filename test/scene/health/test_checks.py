@@ -6,7 +6,7 @@ import pytest
 from benchmarks.health import faults
 from ellipsoid_perception import PeopleTracker
 from ellipsoid_perception.core.config import Config
-from ellipsoid_perception.scene.free_space import clearances
+from ellipsoid_perception.scene.background.free_space import clearances
 from ellipsoid_perception.scene.rig import Rig
 from ellipsoid_perception.simulation.rigs import look_at
 from ellipsoid_perception.simulation.solids import box

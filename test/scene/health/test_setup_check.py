@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ellipsoid_perception.core.geometry import make_pose, rotation_from_quaternion
-from ellipsoid_perception.scene.floor import find_surfaces
+from ellipsoid_perception.scene.floor.planes import find_surfaces
 from ellipsoid_perception.scene.health.placed_scene import PlacedScene
 from ellipsoid_perception.scene.health.setup_check import check_setup, describe_tilt
 from ellipsoid_perception.simulation.rigs import look_at

@@ -1,0 +1,1 @@
+"""What the nodes subscribe to: cameras and the robot."""

@@ -1,0 +1,1 @@
+"""The five nodes, and what runs them: lifecycle, parameters and process."""

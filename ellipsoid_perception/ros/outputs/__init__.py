@@ -1,0 +1,1 @@
+"""What the nodes publish. A message is built only if someone listens to it."""
