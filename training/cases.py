@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ellipsoid_perception.detection.reading import FIRST_SEGMENT
+from ellipsoid_perception.detection.detection import FIRST_SEGMENT
 from training import cameras, scenes
 from training.rooms import Room, portrait_room, random_room
 from training.samples import Crop, Networks, Tile, samples, thing_crops
@@ -46,7 +46,7 @@ _ALONE, _EMPTY = partial(portrait_room, count=1), partial(random_room, empty=Tru
 _ANYWHERE = partial(cameras.room_camera, voxel_size=0.03)
 CASES = {
     "room": Case(10, random_room, _ANYWHERE, subtracted=0.3, fused=0.7, tiles=2.5),
-    "empty room": Case(13, _EMPTY, _ANYWHERE, subtracted=0, tiles=3),
+    "empty room": Case(15, _EMPTY, _ANYWHERE, subtracted=0, tiles=3),
     "whole body": Case(24, _ALONE, cameras.studio_camera, 0.65, 0, 0.2, worst_faults=0.5),
     "any view": Case(7, _ALONE, cameras.portrait_camera, 0.7, fused=1, tiles=0.2),
     "group": Case(
@@ -55,7 +55,7 @@ CASES = {
         cameras.portrait_camera,
         subtracted=0.7,
     ),
-    "close": Case(6, scenes.among_furniture, cameras.close_camera, subtracted=0.2, fused=0),
+    "close": Case(9, scenes.among_furniture, cameras.close_camera, subtracted=0.2, fused=0),
     "cut off": Case(3, scenes.among_furniture, cameras.edge_camera, subtracted=0.35, fused=0),
     "seated": Case(4, scenes.seated, cameras.scene_camera, subtracted=0.35),
     "on the floor": Case(6, scenes.on_the_floor, cameras.bedside_camera),
@@ -66,9 +66,11 @@ CASES = {
     "carrier": Case(6, scenes.carrier, cameras.scene_camera, subtracted=0.65, has_thing=True),
     "empty bed": Case(5, scenes.empty_bed, cameras.bedside_camera, 0.35, has_thing=True),
     "heap": _thing(3, "heap"),
-    "pet": _thing(34, "pet"),
-    "furniture": _thing(18, "movable"),
+    "pet": _thing(20, "pet"),
+    "furniture": _thing(15, "movable"),
     "robot": _thing(4, "robot"),
+    "empty seat": Case(9, scenes.empty_seat, cameras.scene_camera, 0.1, tiles=1, has_thing=True),
+    "pile": Case(9, scenes.pile, cameras.scene_camera, 0.35, tiles=0.8, has_thing=True),
 }
 _SHARES = np.array([case.share for case in CASES.values()], float)
 

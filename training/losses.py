@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from ellipsoid_perception.core.anatomy import MIRRORED_JOINTS, MIRRORED_SEGMENTS, WRISTS
-from ellipsoid_perception.detection.reading import FIRST_SEGMENT
+from ellipsoid_perception.detection.detection import FIRST_SEGMENT
 from ellipsoid_perception.detection.views import CROP_PIXEL
 from training.networks import BodyNetwork, SearchNetwork
 from training.samples import UNKNOWN
@@ -96,7 +96,7 @@ def body_loss(network: BodyNetwork, batch: list[Tensor]) -> tuple[Tensor, Figure
         + voting
         + 0.3 * honesty
         + labelling
-        + 2.5 * (verdict[:, 0] * (1 + _PERSON_BIAS * present)).mean()
+        + 4.0 * (verdict[:, 0] * (1 + _PERSON_BIAS * present)).mean()
         + 0.5 * mean(verdict[:, 1])
     )
     figures = {

@@ -9,8 +9,8 @@ from scipy.special import expit
 
 from ellipsoid_perception.core.anatomy import JOINTS, NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats, Ints, Mask
+from ellipsoid_perception.detection.detection import FIRST_SEGMENT, OTHER_PERSON
 from ellipsoid_perception.detection.network import Network
-from ellipsoid_perception.detection.reading import FIRST_SEGMENT, OTHER_PERSON
 from ellipsoid_perception.detection.views import (
     CROP_PIXEL,
     SEARCH_LEVELS,

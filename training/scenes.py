@@ -123,6 +123,47 @@ def thing(stock: Stock, kind: str) -> Room:
     return _framed(plan, (mesh.vertices.min(axis=0) + mesh.vertices.max(axis=0)) / 2)
 
 
+def empty_seat(stock: Stock) -> Room:
+    """A chair or a sofa of any proportions, with what people leave on one."""
+    rng, plan, item = stock.rng, hall(stock), stock.some("seat")
+    stretch = rng.uniform(0.8, 1.25, 3)
+    seat = item.mesh.moved(turn=np.diag(stretch))
+    plan.fixed.append(seat)
+    for place in item.seats * 2:
+        if rng.random() < 0.35:
+            cushion = furniture.soft_thing(rng, rng.uniform((0.1, 0.3, 0.25), (0.3, 0.6, 0.6)))
+            left = cushion if rng.random() < 0.6 else _shrunk(stock, stock.some("anything").mesh)
+            plan.loose.append(left.moved(place * stretch + rng.normal(0, (0.05, 0.15, 0))))
+    _surround(plan, np.abs(seat.vertices[:, :2]).max(axis=0))
+    return _framed(plan, seat.vertices.mean(axis=0))
+
+
+def pile(stock: Stock) -> Room:
+    """Things of a body's bulk, heaped on and beside each other: shapes that no catalogue has."""
+    rng, plan, place = stock.rng, hall(stock), np.zeros(3)
+    for _ in range(rng.integers(2, 6)):
+        mesh = _shrunk(stock, stock.some("anything").mesh).moved(place)
+        plan.loose.append(mesh)
+        if rng.random() < 0.6:
+            place = np.append(
+                rng.normal(place[:2], 0.1), min(0.85 * mesh.vertices[:, 2].max(), 1.4)
+            )
+        else:
+            place = rng.normal(place, (0.25, 0.25, 0))
+    vertices = join(plan.loose).vertices
+    _surround(plan, np.abs(vertices[:, :2]).max(axis=0))
+    return _framed(plan, (vertices.min(axis=0) + vertices.max(axis=0)) / 2)
+
+
+def _shrunk(stock: Stock, mesh: Mesh) -> Mesh:
+    """The `mesh` at the size of a head or a trunk, any way up, standing on the origin."""
+    rng = stock.rng
+    scale = rng.uniform(0.25, 0.85) / np.ptp(mesh.vertices, axis=0).max() * rng.uniform(0.7, 1.3, 3)
+    mesh = mesh.moved(turn=tilt(rng, rng.choice([0, 60])) * scale)
+    low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+    return mesh.moved(-np.append((low + high)[:2] / 2, low[2]))
+
+
 def _framed(plan: Plan, subject: Floats) -> Room:
     plan.sights.append(subject)
     plan.half_size = np.array([1.6, 1.6])

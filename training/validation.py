@@ -60,10 +60,10 @@ class ValidationSet:
     def measure(self, networks: Networks) -> Report:
         report = {}
         for name, (crops, tiles) in self.samples.items():
-            readings = [(crop, *networks.read(crop)[:2]) for crop in crops]
-            errors = [_error(crop, joints) for crop, _, joints in readings if crop.present]
+            answers = [(crop, *networks.read(crop)[:2]) for crop in crops]
+            errors = [_error(crop, joints) for crop, _, joints in answers if crop.present]
             report[name] = Figures(
-                _mean([(score > 0) != bool(crop.present) for crop, score, _ in readings]),
+                _mean([(score > 0) != bool(crop.present) for crop, score, _ in answers]),
                 _mean([_is_misjudged(tile, networks) for tile in tiles]),
                 _mean(errors if len(errors) >= _LEAST_PEOPLE * len(crops) else []),
             )

@@ -12,7 +12,7 @@ from torch.nn import functional
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.events.down import JUDGING_PERIOD
 from ellipsoid_perception.events.falls import MEMORY, describe_descent
-from ellipsoid_perception.scene.supports import FAR_FROM_WALLS
+from ellipsoid_perception.scene.background.supports import FAR_FROM_WALLS
 from training.falls.traces import Trace
 
 logger = logging.getLogger(__name__)

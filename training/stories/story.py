@@ -10,7 +10,7 @@ from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.results import Frame
-from ellipsoid_perception.scene.foreground import ForegroundExtractor
+from ellipsoid_perception.scene.background.foreground import ForegroundExtractor
 from ellipsoid_perception.sensors.scan import as_xyz
 from ellipsoid_perception.simulation.meshes.human import Posed
 from ellipsoid_perception.simulation.meshes.mesh import Mesh, join
