@@ -38,6 +38,6 @@ def test_the_example_calibration_is_that_of_the_simulator():
 @pytest.mark.parametrize("path", ["config/people.rviz", "examples/nav2_collision_monitor.yaml"])
 def test_only_documented_topics_are_named(path):
     topics = re.findall(r"/ellipsoid_tracker/(\w+)", str(yaml.safe_load((ROOT / path).read_text())))
-    manual = (ROOT / "docs" / "node.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "node.md").read_text(encoding="utf-8")
     assert topics
     assert all(f"| `~/{topic}` |" in manual for topic in topics)

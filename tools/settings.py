@@ -1,4 +1,4 @@
-"""Writes the settings of core/config.py into docs/node.md and config/tracker.yaml."""
+"""Writes the settings of core/config.py into the node's reference and config/tracker.yaml."""
 
 import json
 import re
@@ -33,7 +33,7 @@ EXAMPLES = {
 
 def generated() -> dict[Path, str]:
     """What each file should hold."""
-    page = ROOT / "docs" / "node.md"
+    page = ROOT / "docs" / "reference" / "node.md"
     table = "| Parameter | Default | Unit | Values | Live | Meaning |\n" + "|---" * 6 + "|\n"
     table += "".join(map(_row, SETTINGS.values()))
     return {

@@ -61,7 +61,7 @@ def detect(
     up: Floats,
     voxel_size: float,
 ) -> Detection:
-    """Run the network on the crop about `anchor` of a sensor's `points`, which start at the index `first`."""
+    """From the crop about `anchor` of a sensor's `points`, which start at the index `first`."""
     camera = crop_camera(anchor, forward, up)
     local = camera.local(points)
     depth, _ = camera.draw(local, voxel_size)

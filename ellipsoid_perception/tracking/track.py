@@ -37,8 +37,8 @@ class Track:
 
     `id` is 0 until the track is first confirmed. After `predict`, the joints are `expected` there.
     `recognition` is the mean of the network's last few scores, covered or not. `inferred` has the
-    time of the last inference for each sensor. `surprise` is how far the last fit, at the time `fitted`,
-    put the joints from where they were expected.
+    time of the last inference for each sensor. `surprise` is how far the last fit, at the time
+    `fitted`, put the joints from where they were expected.
     """
 
     def __init__(

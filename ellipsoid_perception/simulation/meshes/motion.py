@@ -38,7 +38,7 @@ def training_clips(folder: str | Path) -> list[Clip]:
 
 
 def read_clip(path: Path) -> Clip:
-    """Read a clip in the format that docs/simulator.md gives."""
+    """Read a clip in the format that docs/reference/simulator.md gives."""
     try:
         with np.load(path) as file:
             order = [file["names"].tolist().index(name) for name in CMU_BONES]
