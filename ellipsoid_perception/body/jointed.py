@@ -32,10 +32,7 @@ _COLD_BLUR, _WARM_BLUR = 0.08, 0.005  # m by which the start of a fit may be off
 _AGILITY = np.array([0.3, 0.4, 0.6, *[0.3, 1.0, 1.8, 0.2, 0.9, 1.2] * 2])
 _STALE = 0.3  # s after which the last pose is no start
 _LEAST_SPREAD = 0.004  # m
-_SIZE_TIME, _SIZE_MEMORY = (
-    1.0,
-    30.0,
-)  # s between independent measures of the sizes; s that they last
+_SIZE_TIME, _SIZE_MEMORY = 1.0, 30.0  # s between independent fits of the sizes; s that they last
 _ERROR_TIME = 0.3  # s over which the votes' precisions are averaged for the stated errors
 _POINT_TRUST = 0.55  # of a point's weight, since no body quite has its segments' shapes
 _MODEL_ERROR, _ERROR_SCALE = 0.012, 0.93
@@ -94,7 +91,7 @@ class JointedBody:
     `support` (SEGMENTS + 1,) is each segment's share of the points, with the outliers' last.
     `size_evidence` (SIZES, SIZES + 1) is what past frames said of the sizes, as a precision and
     its product with their mean. `vote_precisions` (JOINTS,) are those of the recent votes.
-    `held_votes` holds the last votes as steps from the joints.
+    `held_votes` are the last votes as steps from the joints.
     """
 
     joints: Floats
@@ -157,11 +154,8 @@ def fit_warm(
     held = votes
     if last.held_votes is not None and not voting:
         # Points seen from one side let a body drift, so the last votes go on pulling as they did.
-        held = replace(
-            votes,
-            joints=expected + last.held_votes.joints,
-            precisions=_HELD * last.held_votes.precisions,
-        )
+        steps, precisions = last.held_votes.joints, last.held_votes.precisions
+        held = replace(votes, joints=expected + steps, precisions=_HELD * precisions)
     places, precisions = held.joints.reshape(-1, 3), held.precisions.reshape(-1, 3, 3)
     priors = Priors(
         places, precisions, expected, spreads, usual, precision, around.floor, _NO_WALLS

@@ -134,10 +134,8 @@ class Detector:
         best = second if second.score > first.score - 2 else first
         scores = [first.score, second.score]
         if np.isnan(voxels.origins[source, 0]) and PLAUSIBLE < np.mean(scores) < 2 * _SURE:
-            for _ in range(_MORE_SIDES):
-                scores.append(
-                    self._detect(voxels, source, best.anchor, body_axis(best.joints)).score
-                )
+            target = voxels, source, best.anchor, body_axis(best.joints)
+            scores += [self._detect(*target).score for _ in range(_MORE_SIDES)]
             scores = sorted(scores)[-_MORE_SIDES:]  # Some sides may be blocked.
         best = replace(best, score=float(np.mean(scores)), strength=proposal.strength)
         return best if is_plausible(best, voxels) else None

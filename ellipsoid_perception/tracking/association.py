@@ -17,9 +17,7 @@ Group = list[Detection]
 _SAME_PERSON = 0.24  # m between two bodies; people who embrace are farther apart
 _SAME_TRUNK = 0.17  # m between two trunks' middles or pelvises, at which one is in the other
 _SHARED_POINTS = 0.5  # of the smaller of two detections of one sensor
-_DOUBT = (
-    0.35  # m that a detection costs if it is surely no person's; it is matched within twice that
-)
+_DOUBT = 0.35  # m that a detection costs if it is surely no person; it is matched within twice that
 _TENTATIVE_COST = 0.15  # so that a person keeps their detections from a track that never was one
 _NO_MATCH = 1e3
 

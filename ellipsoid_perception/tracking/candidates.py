@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ellipsoid_perception.detection.detection import Detection
 from ellipsoid_perception.detection.detector import PLAUSIBLE
-from ellipsoid_perception.detection.group import Detection
 from ellipsoid_perception.detection.segmentation import BodyGate, find_unexplained
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.association import group_detections, match
