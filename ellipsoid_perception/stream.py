@@ -169,7 +169,7 @@ class Stream:
         clouds, poses = self._place(group)
         while clouds:
             points = {
-                name: Foreground(cloud.xyz.reshape(-1, 3)) if cloud.is_foreground else cloud.xyz
+                name: Foreground(cloud.xyz.reshape(-1, 3)) if cloud.is_foreground else cloud.points
                 for name, cloud in clouds.items()
             }
             known = {*poses, *self._calibrated()}

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,9 +25,11 @@ from ellipsoid_perception.events.zones import ZoneMonitor
 from ellipsoid_perception.results import POSTURES, Alarm, Event, Frame, TrackerStatus
 from ellipsoid_perception.robot.cell import RobotCell
 from ellipsoid_perception.robot.warm_up import warm_up_robot
+from ellipsoid_perception.scene.change import ChangeDetector
 from ellipsoid_perception.scene.rig import Rig
 from ellipsoid_perception.scene.room import Voxels
-from ellipsoid_perception.scene.warm_up import warm_up_frames, warm_up_pairs
+from ellipsoid_perception.scene.sensor import Sensor
+from ellipsoid_perception.scene.warm_up import warm_up_frames, warm_up_images, warm_up_pairs
 from ellipsoid_perception.sensors.cloud import Foreground
 from ellipsoid_perception.sensors.sdk import StampCheck, named_clouds
 from ellipsoid_perception.tracking.candidates import find_candidates
@@ -73,6 +76,8 @@ class PeopleTracker:
         self._time = 0.0
         self._stamp_ns: int | None = None
         self._stamps = StampCheck()
+        self._changes = ChangeDetector()
+        self._last: Frame | None = None  # the last frame that was tracked, without its alarms
         self._supervisor = Supervisor(self._rig, self._down, self._tracks)
         if settings.background_file and Path(settings.background_file).exists():
             self._rig.load(settings.background_file)
@@ -121,6 +126,8 @@ class PeopleTracker:
         self._supervisor.recall(clouds, poses or {})
         sensors = self._rig.read(clouds, stamp_ns, poses or {}, tracks.places)
         robot.leave_backgrounds(sensors, clouds)
+        if self._last and self._is_at_rest(sensors, stamp_ns):
+            return self._supervisor.update(replace(self._last, stamp_ns=stamp_ns, events=()))
         time, period = self._advance(stamp_ns, room_changed=self._rig.room is not last_room)
         self._refiner.update(config, time)
         room = self._rig.room
@@ -139,8 +146,8 @@ class PeopleTracker:
         if self._level_by_people(stamp_ns):
             voxels = self._rig.room.fuse(sensors, config, robot.subtract)
             self._poses.update(tracks, voxels, time)
-        frame = robot.report(self._report(voxels, unrecognised, events, stamp_ns))
-        return self._supervisor.update(frame)
+        self._last = robot.report(self._report(voxels, unrecognised, events, stamp_ns))
+        return self._supervisor.update(self._last)
 
     def idle(self, seconds: float, stamp_ns: int) -> Frame:
         """Let `seconds` pass in which no cloud came, so that alarms go on. The frame is blind."""
@@ -178,6 +185,7 @@ class PeopleTracker:
         if settings.zones != self.config.zones:
             self._zones = ZoneMonitor(settings.zones)
         self._rig.reconfigure(settings)
+        self._changes.reset()
 
     def relearn_background(self) -> None:
         """Forget the background and learn it from the next frames. People keep their ids."""
@@ -210,11 +218,17 @@ class PeopleTracker:
             stand_in.reconfigure({"body_model": "head_body" if stacked else "six_part"})
             stand_in.update(clouds, stamp_ns).separation([0.0, 0.0, 0.0])
         warm_up_pairs()
+        warm_up_images()
         if self.robot.is_expected:
             warm_up_robot()
         bare = PeopleTracker(config={"background": "none"})
         for stamp_ns in (0, 1):
             bare.update(next(warm_up_frames())[0], stamp_ns)
+
+    def _is_at_rest(self, sensors: Sequence[Sensor], stamp_ns: int) -> bool:
+        """Whether the last frame still holds. Beside a robot, every frame is tracked."""
+        size = self.config.voxel_size
+        return not self.robot.is_expected and self._changes.can_skip(sensors, size, stamp_ns)
 
     def _advance(self, stamp_ns: int, *, room_changed: bool) -> tuple[float, float]:
         """The time, and the seconds since the last frame, which are infinite after a reset."""
@@ -234,10 +248,13 @@ class PeopleTracker:
     def _forget_people(self) -> None:
         self._tracks.clear()
         self._poses = Poses()
+        self._changes.reset()
         self._down.forget_motion()
 
     def _watch_floor(self, voxels: Voxels, stamp_ns: int) -> list[Event]:
         """The events `fall` and `down`. They wait while no sensor sees."""
+        if not self._poses.is_due(self._tracks, self._time):
+            return []
         sightings = self._poses.update(self._tracks, voxels, self._time)
         if not voxels.names:
             return []
@@ -247,6 +264,8 @@ class PeopleTracker:
 
     def _level_by_people(self, stamp_ns: int) -> bool:
         """Where the floor is in doubt, the surest person says where it is. True if it moves."""
+        if not self._rig.floor.awaits_body:
+            return False
         seen = [track for track in self._tracks.people if track.visibility is Visibility.VISIBLE]
         if surest := max(seen, key=lambda track: track.classification.probability, default=None):
             moved = self._rig.level_by(surest.body.joints, surest.body.errors, stamp_ns)

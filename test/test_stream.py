@@ -86,13 +86,13 @@ def when_in_view(change):
 
 def half_a_period_late(i, cloud):
     xyz = SCENE.render((i + 0.5) / RATE)[cloud.frame_id] if i >= IN_VIEW - 8 else cloud.xyz
-    return replace(cloud, xyz=xyz, stamp_ns=cloud.stamp_ns + SECOND // RATE // 2)
+    return replace(cloud, points=xyz, stamp_ns=cloud.stamp_ns + SECOND // RATE // 2)
 
 
 def with_strays(_, cloud):
     xyz = cloud.xyz.copy()
     xyz[100, 100], xyz[120, 160] = 1e30, (-1e30, 1e30, 2)
-    return replace(cloud, xyz=xyz)
+    return replace(cloud, points=xyz)
 
 
 FAULTS = {
@@ -104,11 +104,11 @@ FAULTS = {
     "zero stamps": {"first": zero, "second": zero},
     "half the rate": {"second": lambda i, cloud: None if i % 2 else cloud},
     "stops and returns": {"first": when_in_view(lambda _: None)},
-    "covered": {"first": when_in_view(lambda c: replace(c, xyz=c.xyz * np.nan))},
-    "empty": {"second": when_in_view(lambda c: replace(c, xyz=np.empty((0, 3))))},
+    "covered": {"first": when_in_view(lambda c: replace(c, points=c.xyz * np.nan))},
+    "empty": {"second": when_in_view(lambda c: replace(c, points=np.empty((0, 3))))},
     "malformed": {"second": when_in_view(lambda _: CloudError("too short"))},
-    "new resolution": {"first": when_in_view(lambda c: replace(c, xyz=c.xyz[::2, ::2]))},
-    "millimetres": {"second": lambda _, cloud: replace(cloud, xyz=cloud.xyz * 1000)},
+    "new resolution": {"first": when_in_view(lambda c: replace(c, points=c.xyz[::2, ::2]))},
+    "millimetres": {"second": lambda _, cloud: replace(cloud, points=cloud.xyz * 1000)},
     "unknown frame": {"first": lambda _, cloud: replace(cloud, frame_id="other")},
 }
 

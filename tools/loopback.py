@@ -46,14 +46,14 @@ def isolate(server_port: int | None = None) -> None:
 class Child:
     """A Python process, started with `arguments`, whose output is kept in `log`."""
 
-    def __init__(self, arguments: Sequence[str], log: Path) -> None:
+    def __init__(self, arguments: Sequence[str], log: Path, checkout: Path = ROOT) -> None:
         self._log = log
         # A shell's background job ignores SIGINT. Its children would too, and `stop` would hang.
         if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         with log.open("wb") as output:
             self.process = subprocess.Popen(
-                [sys.executable, *arguments], cwd=ROOT, stdout=output, stderr=subprocess.STDOUT
+                [sys.executable, *arguments], cwd=checkout, stdout=output, stderr=subprocess.STDOUT
             )
 
     @property
@@ -80,6 +80,7 @@ class Rig(ExitStack):
 
     def __init__(self, server_port: int | None = None) -> None:
         super().__init__()
+        self.checkout = ROOT  # whose code the next child runs
         isolate(server_port)
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         os.environ["ROS_LOG_DIR"] = str(self.folder)
@@ -94,7 +95,7 @@ class Rig(ExitStack):
 
     def spawn(self, *arguments: str) -> Child:
         """Start Python with `arguments`, in the checkout."""
-        child = Child(arguments, self.folder / f"child{len(self._children)}.log")
+        child = Child(arguments, self.folder / f"child{len(self._children)}.log", self.checkout)
         self._children.append(child)
         self.callback(child.stop)
         return child

@@ -6,9 +6,11 @@ baselines are subscribers that answer each pair with its stamp and do nothing el
 """
 
 import argparse
+import array
 import json
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,12 +20,15 @@ import numpy as np
 import psutil
 import rclpy
 from geometry_msgs.msg import PoseArray
-from sensor_msgs.msg import PointCloud2
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from std_msgs.msg import Float32, String
 from visualization_msgs.msg import MarkerArray
 
+from benchmarks.release import RELEASE, ROOT, release_checkout
 from benchmarks.table import HEADER, Row, limit_row
 from ellipsoid_perception.calibration.file import Calibration, save_calibration
+from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.ros import messages
 from ellipsoid_perception.ros.executables import tune_process
 from ellipsoid_perception.simulation import make_scene
@@ -32,6 +37,7 @@ from tools.loopback import BEST_EFFORT, RELIABLE, START_PATIENCE, Child, Rig
 
 RATE = 30.0
 TOPICS = {"/cam1/points": RELIABLE, "/cam2/points": BEST_EFFORT}
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OTHER_OUTPUTS = {
     "markers": MarkerArray,
     "ellipsoids": PointCloud2,
@@ -69,6 +75,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=20.0, help="length of each run")
     parser.add_argument("--first-start", action="store_true", help="also time an empty cache")
+    parser.add_argument("--images", action="store_true", help="also depth images, and the release")
     args = parser.parse_args()
     seconds = min(args.seconds, LONGEST_RUN - 2 * SETTLING)
     with Rig() as rig:
@@ -88,6 +95,8 @@ def main() -> None:
         limit_row("peak resident memory", max(node.memory, busy.memory), 500, "MB"),
         limit_row("launch to first output, kernels cached", node.start_up, 3, "s"),
     ]
+    if args.images:
+        rows += image_rows(seconds)
     if args.first_start:
         first = measure("tracker", 1.0, empty_cache=True)
         rows.append(
@@ -96,12 +105,36 @@ def main() -> None:
     print(HEADER, *rows, sep="\n")
 
 
+def image_rows(seconds: float) -> list[Row]:
+    """The node on two depth images, beside the last release's."""
+    with release_checkout() as release:
+        with Rig() as rig:
+            rig.checkout = release
+            rig.start("tracker")  # fills its cache
+        old = measure("tracker", seconds, images=True, checkout=release)
+    new = measure("tracker", seconds, images=True)
+    return [
+        Row(f"depth images, {RELEASE}", str(old)),
+        Row("depth images", f"{new}, the person in {new.occupied:.0%}"),
+        limit_row("its CPU, of the release's", 100 * new.cpu / old.cpu, 50, "%"),
+        limit_row("its peak resident memory", new.memory, 450, "MB"),
+    ]
+
+
 def ratio_row(case: str, run: Run, baseline: Run) -> Row:
     ratio = run.latency / baseline.latency
     return Row(case, f"{ratio:.2f} times", "≤ 1.5 times", ratio <= 1.5)
 
 
-def measure(subject: str, seconds: float, outputs: Any = (), empty_cache: bool = False) -> Run:
+def measure(
+    subject: str,
+    seconds: float,
+    outputs: Any = (),
+    *,
+    empty_cache: bool = False,
+    images: bool = False,
+    checkout: Path = ROOT,
+) -> Run:
     with Rig() as rig:
         heard: list[tuple[int, str]] = []
         rig.node.create_subscription(
@@ -112,10 +145,13 @@ def measure(subject: str, seconds: float, outputs: Any = (), empty_cache: bool =
         )
         for name, kind in dict(outputs).items():
             rig.node.create_subscription(kind, f"/ellipsoid_tracker/{name}", id, 1, raw=True)
-        cameras = rig.spawn("-c", "from benchmarks.live.__main__ import publish; publish()")
+        cameras = rig.spawn(
+            "-c", f"from benchmarks.live.__main__ import publish; publish({images})"
+        )
         rig.wait(lambda: "ready" in cameras.log, START_PATIENCE)
         if empty_cache:
             os.environ["NUMBA_CACHE_DIR"] = str(rig.folder / "cache")
+        rig.checkout = checkout
         launched_ns = time.time_ns()
         child = launch(rig, subject)
         rig.wait(lambda: heard, START_PATIENCE)
@@ -151,24 +187,43 @@ def peak_memory(pid: int) -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def publish() -> None:
+def publish(images: bool = False) -> None:
     """The cameras' process. The scene begins when they are first heard."""
     tune_process()
     rclpy.init()
     node, scene = rclpy.create_node("cameras"), make_scene("walk", duration=LONGEST_RUN)
-    publishers = [node.create_publisher(PointCloud2, *each) for each in TOPICS.items()]
+    publishers = [
+        node.create_publisher(Image if images else PointCloud2, *t) for t in TOPICS.items()
+    ]
+    for topic, name in zip(TOPICS, scene.poses, strict=True) if images else ():
+        info = node.create_publisher(CameraInfo, f"{topic.rpartition('/')[0]}/camera_info", LATCHED)
+        info.publish(info_message(name, scene.intrinsics))
     scene.render(scene.duration)
     print("ready", flush=True)
     while not any(publisher.get_subscription_count() for publisher in publishers):
         time.sleep(0.005)
     start = time.monotonic()
     while rclpy.ok() and (now := time.monotonic() - start) < LONGEST_RUN:
-        clouds = [cloud_message(name, xyz, 0) for name, xyz in scene.render(now).items()]
+        make = image_message if images else cloud_message
+        clouds = [make(name, xyz, 0) for name, xyz in scene.render(now).items()]
         stamp = messages.header(time.time_ns(), "").stamp
         for publisher, cloud in zip(publishers, clouds, strict=True):
             cloud.header.stamp = stamp
             publisher.publish(cloud)
         time.sleep(-(time.monotonic() - start) % (1 / RATE))
+
+
+def image_message(frame_id: str, xyz: Floats, stamp_ns: int) -> Image:
+    counts = np.nan_to_num(1000 * xyz[..., 2] + 0.5).astype("<u2")
+    (height, width), data = counts.shape, array.array("B", counts.tobytes())
+    size = {"height": height, "width": width, "step": 2 * width}
+    return Image(header=messages.header(stamp_ns, frame_id), encoding="16UC1", data=data, **size)
+
+
+def info_message(frame_id: str, intrinsics: Sequence[float]) -> CameraInfo:
+    fx, fy, cx, cy = map(float, intrinsics)
+    matrix = [fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0]
+    return CameraInfo(header=messages.header(0, frame_id), height=480, width=640, k=matrix)
 
 
 def do_nothing(kind: str) -> None:

@@ -14,7 +14,7 @@ from benchmarks.table import HEADER, Row
 def organised(bench: Bench) -> Iterator[Row]:
     """One person."""
     timing = bench.run()
-    yield timing.row("two organised 640x480 clouds, one person", 8)
+    yield timing.row("two organised 640x480 clouds, one person", 9)
     yield timing.tail_row()
     median, worst = 1e3 * np.percentile(timing.learning, (50, 100))
     yield Row("the same, learning the background: median; slowest", f"{median:.1f}; {worst:.1f} ms")
@@ -28,8 +28,14 @@ def unorganised(bench: Bench) -> Iterator[Row]:
 def five(bench: Bench) -> Iterator[Row]:
     """Five people, against the baseline with one."""
     timing = bench.run("crowd")
-    yield timing.row("two organised 640x480 clouds, five people", 3)
+    yield timing.row("two organised 640x480 clouds, five people", 4)
     yield timing.tail_row()
+
+
+def still(bench: Bench) -> Iterator[Row]:
+    for variant in ("sit", "lie_on_bed"):
+        timing = bench.run("rest", variant=variant)
+        yield timing.row(f"two organised 640x480 clouds, one person still ({variant})", 18)
 
 
 def empty(bench: Bench) -> Iterator[Row]:
@@ -37,16 +43,14 @@ def empty(bench: Bench) -> Iterator[Row]:
 
 
 def no_background(bench: Bench) -> Iterator[Row]:
-    yield bench.run("moving_camera").row("one moving camera", 5)
-    yield bench.run(rig=1, background="none").row("one camera, `background: none`", 5)
+    yield bench.run("moving_camera").row("one moving camera", 7)
+    yield bench.run(rig=1, background="none").row("one camera, `background: none`", 7)
 
 
 def foreground(bench: Bench) -> Iterator[Row]:
     """The tracker's own share of the work, where each camera has a foreground node."""
-    timing = bench.run("crowd", rig=8, beside_cameras=True)
-    slow, met = np.percentile(timing.steady, 99), timing.tracked >= TRACKED_SHARE
-    measured = f"mean {1e3 * timing.mean:.1f} ms, 99th percentile {1e3 * slow:.1f} ms"
-    yield Row("eight foregrounds, five people", measured, "30 Hz", met and timing.mean < 1 / 30)
+    yield bench.run("crowd", rig=8, beside_cameras=True).row("eight foregrounds, five people", 1)
+    yield bench.run("hall", beside_cameras=True).row("eight foregrounds, twenty people", 1)
 
 
 def cameras(bench: Bench) -> Iterator[Row]:
@@ -76,6 +80,7 @@ CASES = {
         organised,
         unorganised,
         five,
+        still,
         empty,
         no_background,
         foreground,

@@ -8,12 +8,13 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from benchmarks.speed.baseline import Baseline
+from benchmarks.speed.hall import hall
 from benchmarks.speed.stages import StageClock
 from benchmarks.table import Row
 from ellipsoid_perception.calibration.file import Calibration
@@ -32,7 +33,7 @@ _RATE = 30.0  # Hz
 _BATCH = 8  # frames rendered ahead: more than a CPU's cache holds
 _BASELINE_FRAMES = 2  # after each batch
 # The time from which everyone is on the stage.
-_IN_VIEW = {"empty": 3.0, "walk": 4.5, "moving_camera": 4.5, "crowd": 11.5}
+_IN_VIEW = {"empty": 3.0, "walk": 4.5, "moving_camera": 4.5, "crowd": 11.5, "rest": 14, "hall": 4}
 TRACKED_SHARE = 0.8  # of those frames must have the right count, or a speed proves nothing
 
 
@@ -109,7 +110,8 @@ class Bench:
         **options: Any,
     ) -> Timing:
         """With `beside_cameras`, the backgrounds are taken off untimed, as foreground nodes do."""
-        scene = make_scene(name, self._seed, duration=_IN_VIEW[name] + self._seconds, **options)
+        make = hall if name == "hall" else partial(make_scene, name)
+        scene = make(self._seed, duration=_IN_VIEW[name] + self._seconds, **options)
         calibration = None if scene.mobile else Calibration(scene.world_frame, scene.poses)
         tracker = PeopleTracker(calibration, {"background": background})
         tracker.warm_up(every_model=False)
@@ -122,7 +124,7 @@ class Bench:
             stamp_ns, poses = 10**18 + round(t * 1e9), scene.poses_at(t) if scene.mobile else None
             given: dict[str, Floats | Foreground] = dict(clouds)
             for camera, xyz in clouds.items() if beside_cameras else ():
-                given[camera] = extractors[camera].extract(as_xyz(xyz), stamp_ns)
+                given[camera] = extractors[camera].extract(as_xyz(xyz), stamp_ns, xyz.shape[1])
                 if extractors[camera].learning:
                     given[camera] = Foreground(np.empty((0, 3), np.float32))
             began = self._clock()

@@ -3,17 +3,15 @@
 import pickle
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.release import RELEASE, ROOT, release_checkout
 from benchmarks.scoring import Effort
 from benchmarks.table import Row
 from ellipsoid_perception.simulation import make_scene
 
-_RELEASE = "32235f4"
-_ROOT = Path(__file__).resolve().parents[2]
 _RATE, _ZERO_SIMILARITY = 10.0, 1.0  # Hz; m between two centres
 _SCENES = ("crowd", "opposed"), ("crowd", "single"), ("touching", "single"), ("passing", "single")
 _IN_VIEW = 0.1  # share of a body, from which on someone has come in
@@ -32,16 +30,14 @@ pickle.dump(found, sys.stdout.buffer)
 def crowds(effort: Effort) -> list[Row]:
     """Both versions are given the same frames. Someone hidden by another is due all the same."""
     truths, ours, theirs = [], [], []
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
-        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+    with release_checkout() as release:
         for seed in effort.seeds(3):
             for name, rig in _SCENES:
-                true, found = _track(effort, name, seed, rig, [_ROOT, Path(release)])
+                true, found = _track(effort, name, seed, rig, [ROOT, release])
                 truths.append(true), ours.append(found[0]), theirs.append(found[1])
     now, before = _scores(truths, ours), _scores(truths, theirs)
     return [
-        Row(f"crowds: {name}", f"{now[name]:.3f}", f"> {old:.3f}, as {_RELEASE}", now[name] > old)
+        Row(f"crowds: {name}", f"{now[name]:.3f}", f"> {old:.3f}, as {RELEASE}", now[name] > old)
         for name, old in before.items()
     ]
 

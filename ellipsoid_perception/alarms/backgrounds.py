@@ -83,7 +83,7 @@ class BackgroundMemory:
         if self._waiting.level_from_world is not None:
             return False  # No sensor has delivered yet.
         stored = self._rig.stored()
-        if not self._rig.room.sure:  # A floor that is loaded is never doubted again.
+        if not self._rig.floor.sure:  # A floor that is loaded is never doubted again.
             cameras = {name: each for name, each in stored.sensors.items() if each is not None}
             stored = StoredBackground(cameras)
         sensors = {**self._waiting.sensors, **stored.sensors}

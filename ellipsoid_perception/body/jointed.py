@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,16 +65,42 @@ class Votes:
 
     def mean(self) -> Floats:
         """The joints (JOINTS, 3) that agree best with all views."""
+        if len(self.joints) == 1:
+            return self.joints[0]
         weighted = np.einsum("vjab,vjb->ja", self.precisions, self.joints)
         return np.linalg.solve(self.precisions.sum(axis=0), weighted[..., None])[..., 0]
 
     def correct(self, expected: Floats) -> Floats:
         """`expected`, but for each limb or trunk that is clearly elsewhere, which is as voted."""
-        voted = self.joints[0] if len(self.joints) == 1 else self.mean()
+        voted = self.mean()
         misses = expected - voted
         squares = np.einsum("ja,vjab,jb->j", misses, self.precisions, misses)
         far = (squares > _CLEARLY_OFF**2) & ((misses * misses).sum(axis=1) > _OUT_OF_REACH**2)
         return np.where((_SAME_LIMB @ far)[:, None], voted, expected)
+
+
+NO_VOTES = Votes(
+    np.empty((0, JOINT_COUNT, 3)), np.empty((0, JOINT_COUNT, 3, 3)), np.empty((0, JOINT_COUNT))
+)
+
+
+class SizePrior(NamedTuple):
+    """What is usual of the sizes, and what past fits said of them."""
+
+    mean: Floats
+    precision: Floats
+
+    def updated(self, fit: Estimate, seconds: float) -> "SizePrior":
+        """With a `fit` that stands for so many `seconds`, in which the past also fades."""
+        hessian = fit.system[:, :UNKNOWNS]
+        pose, mixed = hessian[:FIRST_SIZE, :FIRST_SIZE], hessian[:FIRST_SIZE, FIRST_SIZE:]
+        posterior = hessian[FIRST_SIZE:, FIRST_SIZE:] - mixed.T @ np.linalg.solve(pose, mixed)
+        new, faded = seconds / _SIZE_TIME, -math.expm1(-seconds / _SIZE_MEMORY)
+        weighted = self.precision + new * (posterior - self.precision)
+        product = (1 - new) * self.precision @ self.mean + new * posterior @ fit.sizes
+        precision = weighted + faded * (SIZE_PRECISION - weighted)
+        product += faded * (SIZE_PRECISION @ USUAL_SIZES - product)
+        return SizePrior(np.linalg.solve(precision, product), precision)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +116,8 @@ class JointedBody:
     """`joints` (JOINTS, 3), their `errors` (JOINTS,), and the logarithms of the `sizes`.
 
     `support` (SEGMENTS + 1,) is each segment's share of the points, with the outliers' last.
-    `size_evidence` (SIZES, SIZES + 1) is what past frames said of the sizes, as a precision and
-    its product with their mean. `vote_precisions` (JOINTS,) are those of the recent votes.
-    `held_votes` are the last votes as steps from the joints.
+    `vote_precisions` (JOINTS,) are those of the recent votes. `held_votes` are the last ones, as
+    steps from the joints, and came `unvoted` seconds before this fit.
     """
 
     joints: Floats
@@ -100,9 +126,10 @@ class JointedBody:
     support: Floats
     log_likelihood: float
     iterations: int
-    size_evidence: Floats
+    size_prior: SizePrior
     vote_precisions: Floats
-    held_votes: Votes | None = None
+    held_votes: Votes = NO_VOTES
+    unvoted: float = 0.0
 
     @cached_property
     def stature(self) -> float:
@@ -116,7 +143,7 @@ class JointedBody:
             errors=self.errors[MIRRORED_JOINTS],
             support=self.support[np.append(MIRRORED_SEGMENTS, -1)],
             vote_precisions=self.vote_precisions[MIRRORED_JOINTS],
-            held_votes=None,
+            held_votes=NO_VOTES,
         )
 
 
@@ -125,9 +152,8 @@ def fit_cold(
 ) -> JointedBody:
     """Fit a body from the network's votes alone."""
     joints = votes.mean()
-    evidence = np.zeros((len(USUAL_SIZES), len(USUAL_SIZES) + 1))
-    nothing = np.zeros(JOINT_COUNT)
-    unknown = JointedBody(joints, nothing, USUAL_SIZES, nothing, 0.0, 0, evidence, nothing)
+    nothing, usual = np.zeros(JOINT_COUNT), SizePrior(USUAL_SIZES, SIZE_PRECISION)
+    unknown = JointedBody(joints, nothing, USUAL_SIZES, nothing, 0.0, 0, usual, nothing)
     return fit_warm(sample, votes, around, max_iterations, unknown, joints, math.inf)
 
 
@@ -145,60 +171,96 @@ def fit_warm(
     A limb that the votes put clearly elsewhere starts from there, so one that was fitted wrongly is
     found again in the next frame that has votes. So does the whole body, if its fit gets far worse.
     """
-    evidence = last.size_evidence * math.exp(-min(elapsed, _SIZE_TIME) / _SIZE_MEMORY)
-    precision = SIZE_PRECISION + evidence[:, :-1]
-    usual = np.linalg.solve(precision, SIZE_PRECISION @ USUAL_SIZES + evidence[:, -1])
-    if voting := len(votes.joints) > 0:
-        expected = votes.mean() if elapsed > _STALE else votes.correct(expected)
-    spreads = _LEAST_SPREAD + _AGILITY * min(elapsed, 2.0)
-    held = votes
-    if last.held_votes is not None and not voting:
-        # Points seen from one side let a body drift, so the last votes go on pulling as they did.
-        steps, precisions = last.held_votes.joints, last.held_votes.precisions
-        held = replace(votes, joints=expected + steps, precisions=_HELD * precisions)
-    places, precisions = held.joints.reshape(-1, 3), held.precisions.reshape(-1, 3, 3)
-    priors = Priors(
-        places, precisions, expected, spreads, usual, precision, around.floor, _NO_WALLS
-    )
-    sample = sample._replace(weights=_POINT_TRUST * sample.weights)
-    stale = elapsed > _STALE
+    if not len(votes.joints):
+        return _fit_unvoted(sample, around, max_iterations, last, expected, elapsed)
+    stale, voted = elapsed > _STALE, votes.mean()
+    expected = voted if stale else votes.correct(expected)
+    priors = _priors(votes.joints, votes.precisions, expected, elapsed, last, around)
+    fit_from = partial(_fit, _distrusted(sample), around, max_iterations)
+    start, sizes = settle(expected, last.sizes, priors) if stale else (expected, last.sizes)
+    fit = fit_from(start, sizes, priors, cold=stale)
+    if not stale and fit.log_likelihood < last.log_likelihood - _WORSE:
+        free = priors._replace(expected_joints=voted, spreads=_AGILITY)
+        fit = _better(fit, fit_from(*settle(voted, sizes, free), free, cold=True))
+    for start in arm_starts(_distrusted(sample), fit):
+        moved = priors._replace(expected_joints=start)
+        fit = _better(fit, fit_from(start, fit.sizes, moved, cold=stale))
 
-    def fit_from(start: Floats, sizes: Floats, priors: Priors, *, cold: bool = stale) -> Estimate:
-        blur, tolerance = (_COLD_BLUR, TOLERANCE) if cold else (_WARM_BLUR, WARM_TOLERANCE)
-        walls = [_walls(space, start, around.floor) for space in around.free_spaces]
-        priors = priors._replace(walls=np.concatenate([_NO_WALLS, *walls]))
-        return run_articulated_em(sample, start, sizes, priors, blur, max_iterations, tolerance)
-
-    start, sizes = expected, last.sizes
-    if voting and stale:
-        start, sizes = settle(start, sizes, priors)
-    fit = fit_from(start, sizes, priors)
-    if voting and not stale and fit.log_likelihood < last.log_likelihood - _WORSE:
-        free = priors._replace(expected_joints=votes.mean(), spreads=_AGILITY)
-        fit = _better(fit, fit_from(*settle(votes.mean(), sizes, free), free, cold=True))
-    for start in arm_starts(sample, fit) if voting else ():
-        fit = _better(fit, fit_from(start, fit.sizes, priors._replace(expected_joints=start)))
-
-    voted = 1 / votes.variances
-    recent, hessian = last.vote_precisions, fit.system[:, :UNKNOWNS]
-    if voting:
-        recent = recent + (1 - math.exp(-elapsed / _ERROR_TIME)) * (voted.mean(axis=0) - recent)
-        pose, mixed = hessian[:FIRST_SIZE, :FIRST_SIZE], hessian[:FIRST_SIZE, FIRST_SIZE:]
-        posterior = hessian[FIRST_SIZE:, FIRST_SIZE:] - mixed.T @ np.linalg.solve(pose, mixed)
-        news = np.column_stack([posterior - precision, posterior @ fit.sizes - precision @ usual])
-        evidence = evidence + min(elapsed / _SIZE_TIME, 1.0) * news
-    errors = np.hypot(_MODEL_ERROR, _ERROR_SCALE / np.sqrt(recent))
+    since, recent = elapsed + last.unvoted, last.vote_precisions
+    gain = -math.expm1(-since / _ERROR_TIME)
+    recent = recent + gain * ((1 / votes.variances).mean(axis=0) - recent)
     return JointedBody(
         fit.joints,
-        errors,
+        np.hypot(_MODEL_ERROR, _ERROR_SCALE / np.sqrt(recent)),
         fit.sizes,
         fit.support,
         fit.log_likelihood,
         fit.iterations,
-        evidence,
+        last.size_prior.updated(fit, min(since, _SIZE_TIME)),
         recent,
-        replace(votes, joints=votes.joints - fit.joints) if voting else last.held_votes,
+        Votes(votes.joints - fit.joints, _HELD * votes.precisions, votes.variances),
     )
+
+
+def _fit_unvoted(
+    sample: Sample,
+    around: Surroundings,
+    max_iterations: int,
+    last: JointedBody,
+    expected: Floats,
+    elapsed: float,
+) -> JointedBody:
+    """Points seen from one side let a body drift, so the last votes go on pulling as they did."""
+    held = last.held_votes
+    priors = _priors(expected + held.joints, held.precisions, expected, elapsed, last, around)
+    start = expected, last.sizes, priors
+    fit = _fit(_distrusted(sample), around, max_iterations, *start, cold=elapsed > _STALE)
+    return JointedBody(
+        fit.joints,
+        last.errors,
+        fit.sizes,
+        fit.support,
+        fit.log_likelihood,
+        fit.iterations,
+        last.size_prior,
+        last.vote_precisions,
+        held,
+        last.unvoted + elapsed,
+    )
+
+
+def _distrusted(sample: Sample) -> Sample:
+    return Sample(sample.points, _POINT_TRUST * sample.weights, sample.views, sample.labels)
+
+
+def _priors(
+    places: Floats,
+    precisions: Floats,
+    expected: Floats,
+    elapsed: float,
+    last: JointedBody,
+    around: Surroundings,
+) -> Priors:
+    votes = places.reshape(-1, 3), precisions.reshape(-1, 3, 3)
+    spreads = _LEAST_SPREAD + _AGILITY * min(elapsed, 2.0)
+    return Priors(*votes, expected, spreads, *last.size_prior, around.floor, _NO_WALLS)
+
+
+def _fit(
+    sample: Sample,
+    around: Surroundings,
+    max_iterations: int,
+    start: Floats,
+    sizes: Floats,
+    priors: Priors,
+    *,
+    cold: bool,
+) -> Estimate:
+    blur, tolerance = (_COLD_BLUR, TOLERANCE) if cold else (_WARM_BLUR, WARM_TOLERANCE)
+    walls = [_walls(space, start, around.floor) for space in around.free_spaces]
+    if walls := [each for each in walls if len(each)]:
+        priors = priors._replace(walls=np.concatenate(walls))
+    return run_articulated_em(sample, start, sizes, priors, blur, max_iterations, tolerance)
 
 
 def _better(fit: Estimate, other: Estimate) -> Estimate:

@@ -7,13 +7,14 @@ import numpy as np
 
 from ellipsoid_perception.body.jointed import JointedBody
 from ellipsoid_perception.body.sample import Sample
-from ellipsoid_perception.body.skeleton import SHELLS, SIGMA, WEIGHT, shells
+from ellipsoid_perception.body.skeleton import SEGMENT_COUNT, SHELLS, SIGMA, WEIGHT, place_shells
 from ellipsoid_perception.body.smoothing import Smoother, follow_joints
 from ellipsoid_perception.body.stacked import StackedBody, estimate, fit_stacked
 from ellipsoid_perception.core.anatomy import MIRRORED_JOINTS, SEGMENTS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.core.geometry import transform_points
+from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.mixture.components import Components
 from ellipsoid_perception.results import Ellipsoid
 
@@ -27,14 +28,11 @@ _SIX = {
     "left_leg": (5, 6),
     "right_leg": (9, 10),
 }
-_FIRST, _SECOND = np.array(list(_SIX.values())).T
-# These matrices take the segments to themselves, and after them to the six parts.
-_EACH = np.eye(len(SEGMENTS))
-_MEANS = np.vstack([_EACH, (_EACH[_FIRST] + _EACH[_SECOND]) / 2])
-_HALF_GAPS = np.vstack([0 * _EACH, (_EACH[_FIRST] - _EACH[_SECOND]) / 2])
-_SUMS = np.ceil(_MEANS)
+# The two segments of each segment itself, and after them of each of the six parts.
+_PAIRS = np.array([*((k, k) for k in range(SEGMENT_COUNT)), *_SIX.values()])
+_SIGMAS = SHELLS[:, SIGMA].copy()
 _NAMES = (*SEGMENTS, *_SIX)
-_PARTS = (*_SEGMENT_PARTS, *(_SEGMENT_PARTS[k] for k in _FIRST))
+_PARTS = tuple(_SEGMENT_PARTS[k] for k in _PAIRS[:, 0])
 _STACKED = "head_body", "free"
 _SPAN = 3.2  # times the squared half distance of two segments: what reaches both their far ends
 _SEEN_SHARE = 0.7  # of a weight, that follows the points and not the anatomy
@@ -113,11 +111,27 @@ class BodyModel:
 
 
 def _segments(joints: Floats, body: JointedBody) -> Components:
-    centres, axes, radii = shells(joints, body.sizes)
-    scaled = axes.reshape(-1, 3, 3) * radii[..., None]
-    weights = _SEEN_SHARE * body.support[:-1] + (1 - _SEEN_SHARE) * SHELLS[:, WEIGHT]
-    shapes = scaled.transpose(0, 2, 1) @ scaled
-    return Components(centres, shapes, SHELLS[:, SIGMA], weights / weights.sum())
+    centres, shapes, weights = _segment_shapes(joints, body.sizes, body.support)
+    return Components(centres, shapes, _SIGMAS, weights)
+
+
+@kernel
+def _segment_shapes(
+    joints: Floats, sizes: Floats, support: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each segment's centre (K, 3), shape matrix (K, 3, 3) and weight (K,)."""
+    centres, radii = np.empty((SEGMENT_COUNT, 3)), np.empty((SEGMENT_COUNT, 3))
+    axes, shapes = np.empty((3 * SEGMENT_COUNT, 3)), np.zeros((SEGMENT_COUNT, 3, 3))
+    place_shells(joints, sizes, centres, axes, radii)
+    weights, total = np.empty(SEGMENT_COUNT), 1 - _SEEN_SHARE * support[SEGMENT_COUNT]
+    for k in range(SEGMENT_COUNT):
+        weights[k] = (_SEEN_SHARE * support[k] + (1 - _SEEN_SHARE) * SHELLS[k, WEIGHT]) / total
+        for axis in range(3):
+            for i in range(3):
+                for j in range(3):
+                    along = axes[3 * k + axis, i] * axes[3 * k + axis, j]
+                    shapes[k, i, j] += radii[k, axis] ** 2 * along
+    return centres, shapes, weights
 
 
 def _moved(fit: Components, pose: Floats) -> Components:
@@ -129,7 +143,21 @@ def _moved(fit: Components, pose: Floats) -> Components:
 
 def _with_summary(fit: Components) -> Components:
     """The segments, and after them the six parts."""
-    half = _HALF_GAPS @ fit.centers
-    shapes = (_MEANS @ fit.shapes.reshape(-1, 9)).reshape(-1, 3, 3)
-    shapes += _SPAN * half[:, :, None] * half[:, None, :]
-    return Components(_MEANS @ fit.centers, shapes, _MEANS @ fit.sigmas, _SUMS @ fit.weights)
+    return Components(*_summarise(fit.centers, fit.shapes, fit.sigmas, fit.weights))
+
+
+@kernel
+def _summarise(
+    centres: Floats, shapes: Floats, sigmas: Floats, weights: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    count = len(_PAIRS)
+    parts = np.empty((count, 3)), np.empty((count, 3, 3)), np.empty(count), np.empty(count)
+    for k in range(count):
+        a, b = _PAIRS[k, 0], _PAIRS[k, 1]
+        parts[2][k], parts[3][k] = (sigmas[a] + sigmas[b]) / 2, weights[a] + (a != b) * weights[b]
+        for i in range(3):
+            parts[0][k, i] = (centres[a, i] + centres[b, i]) / 2
+            for j in range(3):
+                span = _SPAN * (centres[a, i] - centres[b, i]) * (centres[a, j] - centres[b, j]) / 4
+                parts[1][k, i, j] = (shapes[a, i, j] + shapes[b, i, j]) / 2 + span
+    return parts

@@ -21,7 +21,7 @@ from ellipsoid_perception.core.anatomy import (
     WRISTS,
 )
 from ellipsoid_perception.core.arrays import Floats
-from ellipsoid_perception.core.kernels import inner_kernel, kernel
+from ellipsoid_perception.core.kernels import inner_kernel
 from ellipsoid_perception.core.vectors import across, cross, get, minus, norm, plus, put, unit
 
 # Each size's usual value, its power of the stature, and its spread at a given stature, as a share.
@@ -132,12 +132,3 @@ def place_shells(
         put(axes, 3 * k + 2, z)
         length = 0.145 * girth if k == HEAD else max(norm(bone), 0.05)
         put(radii, k, (girth * SHELLS[k, DEEP], girth * SHELLS[k, WIDE], length * SHELLS[k, LONG]))
-
-
-@kernel
-def shells(joints: Floats, sizes: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each segment's centre (K, 3), its unit axes as rows (3 K, 3), and its semi-axes (K, 3)."""
-    centres, radii = np.empty((SEGMENT_COUNT, 3)), np.empty((SEGMENT_COUNT, 3))
-    axes = np.empty((3 * SEGMENT_COUNT, 3))
-    place_shells(joints, sizes, centres, axes, radii)
-    return centres, axes, radii

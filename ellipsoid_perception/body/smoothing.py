@@ -1,5 +1,7 @@
 """From a mixture's centres and shape matrices to ellipsoids that neither jitter nor spin."""
 
+import math
+
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
@@ -40,7 +42,7 @@ class Smoother:
     def update(self, components: Components, elapsed: float) -> None:
         """Take the components of a frame `elapsed` seconds after the last. Arrays are replaced."""
         self.centers, self.orientations = self.centers.copy(), self.orientations.copy()
-        least_gain = 1.0 - float(np.exp(-elapsed / _CALM_TIME))
+        least_gain = -math.expm1(-elapsed / _CALM_TIME)
         _follow(self.centers, self._shapes, components.centers, components.shapes, least_gain)
         self.semi_axes = _align(self._shapes, self.orientations)
 

@@ -13,10 +13,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ellipsoid_perception.precompile import precompile_aside
     from ellipsoid_perception.robot.warm_up import warm_up_robot
+    from ellipsoid_perception.sensors.depth import DepthCameras
     from ellipsoid_perception.tracker import PeopleTracker
 
     precompile_aside()
     PeopleTracker().warm_up()
+    DepthCameras.warm_up()
     warm_up_robot()
     print("The kernels are compiled.")
     return 0

@@ -1,5 +1,7 @@
 """From the tracks of one frame to what `DownMonitor` and the results need of them."""
 
+import math
+
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
@@ -13,6 +15,7 @@ from ellipsoid_perception.tracking.track import Track
 from ellipsoid_perception.tracking.tracks import Tracks
 
 _LYING_HEIGHT, _TRUNK_REACH = 0.15, 0.3  # m
+_PERIOD = 0.06  # s; poses are judged no more often, which is ample for a fall
 _FALLING_TIME = 2.0  # s for which someone who has gone is still judged
 
 
@@ -22,10 +25,16 @@ class Poses:
     def __init__(self) -> None:
         self.features: dict[int, PoseFeatures] = {}
         self._gone: list[Track] = []
+        self._time = -math.inf
+
+    def is_due(self, tracks: Tracks, time: float) -> bool:
+        """Whether someone has come or gone, or else enough time has passed."""
+        same = not tracks.ended and self.features.keys() == {track.id for track in tracks.people}
+        return not (same and 0 < time - self._time < _PERIOD)
 
     def update(self, tracks: Tracks, voxels: Voxels, time: float) -> dict[int, Sighting]:
         """The sightings of everyone who is there, or went a moment ago."""
-        before, self.features = self.features, {}
+        before, self.features, self._time = self.features, {}, time
         self._gone += [track for track in tracks.ended if track.status]
         self._gone = [track for track in self._gone if time - track.existence.seen < _FALLING_TIME]
         sightings = {track.id: _sighting(track, None, time) for track in self._gone}

@@ -1,9 +1,7 @@
 """All sensors together: placing them, reading them, and keeping the room they share."""
 
 import logging
-import math
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -20,15 +18,9 @@ from ellipsoid_perception.scene.background.file import (
     read_background,
     write_background,
 )
-from ellipsoid_perception.scene.floor.bodies import (
-    floor_by_body,
-    may_lean_over,
-    may_lie_on,
-    stands_on,
-)
-from ellipsoid_perception.scene.floor.planes import Floor, floor_candidates
+from ellipsoid_perception.scene.floor.estimate import FloorEstimate, FloorState
+from ellipsoid_perception.scene.floor.planes import floor_candidates
 from ellipsoid_perception.scene.health.agreement import AgreementMonitor
-from ellipsoid_perception.scene.health.setup_check import STATED_FLOOR
 from ellipsoid_perception.scene.health.setup_monitor import SetupMonitor
 from ellipsoid_perception.scene.room import RoomModel
 from ellipsoid_perception.scene.sensor import Sensor
@@ -37,10 +29,7 @@ from ellipsoid_perception.sensors.synchronisation import MAX_SENSORS
 
 logger = logging.getLogger(__name__)
 
-_BODY_TRIAL_NS = 2 * 10**9  # for which a body may move an unseen floor; later it may be falling
 _USED = ("learning", "ok", "moving")  # the states of a sensor that is not left out
-_SAME_FLOOR = 0.15  # rad and m
-_UPRIGHT_WORLD = replace(STATED_FLOOR, area=math.inf)
 
 
 class SensorError(InputError):
@@ -64,19 +53,21 @@ class SensorPoses(Protocol):
 
 
 class Rig:
-    """`room` is replaced whenever the floor moves, which voids all that was measured from it."""
-
     def __init__(self, calibration: SensorPoses | None, config: Config) -> None:
         self.calibration, self.config = calibration, config
         self.sensors: dict[str, Sensor] = {}
-        self.room = RoomModel(np.eye(4))
+        self.floor = FloorEstimate()
+        self._room = RoomModel(self.floor)
         self.frame_id = (calibration or config).world_frame
         self._lone: Sensor | None = None  # the one sensor, where it has no pose
-        self._levelled = False
         self._setup, self._agreement = SetupMonitor(), AgreementMonitor(self.sensors)
-        self._offered: Floor | None = None  # the likeliest floor at the last check of the set-up
-        self._floors: list[Floor] = []  # while no person has stood on one of them
-        self._upright_ns: int | None = None  # when a body first said which way is up
+
+    @property
+    def room(self) -> RoomModel:
+        """It is replaced whenever the floor moves, which voids all that was measured from that."""
+        if self._room.level_from_world is not self.floor.level_from_world:
+            self._room = RoomModel(self.floor)
+        return self._room
 
     @property
     def faults(self) -> dict[str, str]:
@@ -129,36 +120,19 @@ class Rig:
 
         Returns `new_from_old` if that moves the level frame.
         """
-        if not self._floors:
+        if not self.floor.awaits_body:
             return None
-        old = self.room
+        old, lone = self.room, self._lone
         joints = transform_points(old.world_from_level, joints)
-        likeliest = self._floors[0]
-        if may_lie_on(likeliest, joints) and not stands_on(likeliest, joints, errors):
+        floor = self.floor.take_body(joints, errors, stamp_ns, placed=not lone)
+        if floor and not lone and self.floor.sure:
+            self._setup.settle(floor)
+        if not floor or self.room is old:
             return None
-        if floor := next((f for f in self._floors if stands_on(f, joints, errors)), None):
-            self._floors = []
-            self._adopt(floor.level_from_sensor)
-            self.room.sure = self.room.seen = True
-            if not self._lone:
-                self._setup.settle(floor)
-        elif may_lean_over(likeliest, joints):
-            return None
-        else:
-            self._upright_ns = stamp_ns if self._upright_ns is None else self._upright_ns
-            # Poses give the way up more exactly than a trunk does, where the two are alike.
-            planes = self._floors if self._lone else [*self._floors, _UPRIGHT_WORLD]
-            floor = floor_by_body(joints, planes)
-            level = floor.level_from_sensor
-            moved = np.abs(level[2] - old.level_from_world[2]).max() > _SAME_FLOOR
-            if moved and abs(stamp_ns - self._upright_ns) < _BODY_TRIAL_NS:
-                self.room = RoomModel(level, seen=False, sure=False)
-        if self.room is old:
-            return None
-        if not self._lone:
+        if not lone:
             self._setup.announce(floor)
-        elif not self._lone.is_camera:
-            self._lone.relearn()  # its only background was the old room's clutter
+        elif not lone.is_camera:
+            lone.relearn()  # its only background was the old room's clutter
         return self.room.level_from_world @ old.world_from_level
 
     def forget(self, name: str) -> None:
@@ -168,7 +142,7 @@ class Rig:
         self._agreement.forget(name)
         if self._lone and self._lone.name == name:
             self._lone = None
-            self.room, self._levelled, self._floors = RoomModel(np.eye(4)), False, []
+            self.floor.reset()
 
     def relearn(self) -> None:
         for sensor in self.sensors.values():
@@ -197,8 +171,7 @@ class Rig:
         for name, background in stored.sensors.items():
             self._sensor(name).restore(background)
         if stored.level_from_world is not None:
-            self.room, self._levelled = RoomModel(stored.level_from_world), True
-            self._floors = []
+            self.floor.restore(stored.level_from_world)
         self.room.clutter.restore(stored.clutter, self.config.absorb_time)
 
     def _sensor(self, name: str) -> Sensor:
@@ -240,54 +213,32 @@ class Rig:
     def _level(self, sensors: list[Sensor], stamp_ns: int) -> None:
         lone = sensors[0] if sensors[0].given_pose is None else None
         if (lone and lone.displaced) or (self._lone and not lone):
-            self.room, self._levelled, self._floors = RoomModel(np.eye(4)), False, []
+            self.floor.reset()
         self._lone = lone
         self.frame_id = lone.name if lone else (self.calibration or self.config).world_frame
         if lone:
-            self._level_lone(lone)
+            if self.floor.state is FloorState.STATED:
+                self._level_lone(lone)
             return
-        if floors := self._setup.look(sensors, stamp_ns):
-            self._level_placed(floors)
+        floors = self._setup.look(sensors, stamp_ns)
+        if floors and self.floor.take_set_up(floors) and floors[0].area:
+            self._setup.announce(floors[0])
         for sensor in sensors:
-            if self.room.sure:
-                self._setup.watch(sensor, self.room.floor, self.config, stamp_ns)
+            if self.floor.sure:
+                self._setup.watch(sensor, self.floor.plane, self.config, stamp_ns)
             if sensor.name in self._setup.faults:
                 sensor.state = "misplaced"
 
-    def _level_placed(self, floors: list[Floor]) -> None:
-        """Go by a new check of the set-up, unless it finds the same floor or knows less."""
-        likeliest, sure = floors[0], len(floors) == 1
-        stated = sure and not likeliest.area
-        if (self._levelled and self.room.sure and (stated or not sure)) or (
-            not sure and self._offered and likeliest.is_near(self._offered)
-        ):
-            return
-        self._offered, self._floors, self._levelled = likeliest, [] if sure else floors, not stated
-        seen = sure or likeliest.area > 0
-        if not likeliest.is_near(self.room.floor):
-            self.room = RoomModel(likeliest.level_from_sensor)
-        self.room.seen, self.room.sure = seen, sure
-        if likeliest.area:
-            self._setup.announce(likeliest)
-
     def _level_lone(self, sensor: Sensor) -> None:
-        if not self._levelled:
-            scene = sensor.extractor.scene() if sensor.subtracted else sensor.points
-            if scene is None:
-                raise SensorError(
-                    f"{sensor.name} sends only its foreground, in which there is no floor to "
-                    "find. Give its pose in a calibration file or on TF.",
-                    sensor.name,
-                )
-            self._floors, self._upright_ns, self._levelled = floor_candidates(scene), None, True
-            likeliest = self._floors[0]
-            self.room = RoomModel(likeliest.level_from_sensor, seen=likeliest.area > 0, sure=False)
-            view = sensor.extractor.view  # most cameras hang upright
-            usual = [-np.eye(3)[1] if view.axis == 2 else np.eye(3)[2]] if view else []
-            self.room.doubt([*usual, *(floor.up for floor in self._floors)])
-            if not likeliest.area:
-                logger.warning("%r sees no floor: heights are a guess", sensor.name)
-
-    def _adopt(self, level_from_world: Floats) -> None:
-        if not np.array_equal(level_from_world, self.room.level_from_world):
-            self.room = RoomModel(level_from_world)
+        scene = sensor.extractor.scene() if sensor.subtracted else sensor.points
+        if scene is None:
+            raise SensorError(
+                f"{sensor.name} sends only its foreground, in which there is no floor to "
+                "find. Give its pose in a calibration file or on TF.",
+                sensor.name,
+            )
+        view = sensor.extractor.view  # most cameras hang upright
+        usual = [-np.eye(3)[1] if view.axis == 2 else np.eye(3)[2]] if view else []
+        self.floor.take_view(floor_candidates(scene), usual)
+        if not self.floor.seen:
+            logger.warning("%r sees no floor: heights are a guess", sensor.name)

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ellipsoid_perception.scene.background.clutter import ClutterMap
 from ellipsoid_perception.scene.background.depth import DepthBackground
 from ellipsoid_perception.scene.background.foreground import SNAPSHOTS
 from ellipsoid_perception.scene.background.free_space import FreeSpace, free_space
-from ellipsoid_perception.scene.floor.planes import Floor
+from ellipsoid_perception.scene.floor.estimate import FloorEstimate
 from ellipsoid_perception.scene.sensor import Sensor
 from ellipsoid_perception.sensors.voxels import downsample
 
@@ -63,35 +64,41 @@ class Voxels:
         return self.find_free_spaces()
 
 
-class RoomModel:
-    """`level_from_world` (4, 4) leads to the level frame, with z up and the floor at 0.
+class _Poses(NamedTuple):
+    world_from_sensor: Floats
+    level_from_sensor: Floats
+    sensor_from_level: Floats
 
-    Where the floor is not `seen`, or not `sure` to be the floor, nothing is cut off by its height
-    that may be a person.
+
+class RoomModel:
+    """All that is measured from the `floor` where it is now.
+
+    While the floor is in doubt, nothing that may be a person is cut off by its height.
     """
 
-    def __init__(self, level_from_world: Floats, *, seen: bool = True, sure: bool = True) -> None:
-        self.level_from_world = level_from_world
-        self.world_from_level = np.linalg.inv(level_from_world)
-        self.seen, self.sure = seen, sure
-        self._doubted: Floats = np.eye(3)[2:]
+    def __init__(self, floor: FloorEstimate) -> None:
+        self._floor, self.level_from_world = floor, floor.level_from_world
+        self.world_from_level = np.linalg.inv(self.level_from_world)
+        self._poses: dict[str, _Poses] = {}
         self.clutter = ClutterMap()
         self._since_update = _CLUTTER_PERIOD
         self._watched: list[tuple[Sensor, Floats, Mask]] = []
         self._backgrounds: dict[str, tuple[DepthBackground, Floats]] = {}
         self._static: Floats = np.empty((0, 3), np.float32)
 
-    @property
-    def floor(self) -> Floor:
-        """The plane z = 0 of the level frame, in the world."""
-        return Floor(self.level_from_world[2, :3], float(self.level_from_world[2, 3]), 0.0)
+    def _poses_of(self, sensor: Sensor) -> "_Poses":
+        pose, known = sensor.pose, self._poses.get(sensor.name)
+        if known is None or known.world_from_sensor is not pose:
+            level = self.level_from_world @ pose
+            known = self._poses[sensor.name] = _Poses(pose, level, np.linalg.inv(level))
+        return known
 
     def _static_points(self) -> Floats:
         """The cameras' backgrounds (N, 3) above the floor, in the level frame."""
         for sensor, _, _ in self._watched:
             background = sensor.extractor.background
             if background and self._backgrounds.get(sensor.name, (None,))[0] is not background:
-                pose = (self.level_from_world @ sensor.pose).astype(np.float32)
+                pose = self._poses_of(sensor).level_from_sensor.astype(np.float32)
                 points = transform_points(pose, background.scene)
                 points = points[
                     (points[:, 2] > _SCENE_CLEARANCE) & (points[:, 2] < _HIGHEST_SUPPORT)
@@ -103,18 +110,10 @@ class RoomModel:
     def forget_clutter(self) -> None:
         self.clutter = ClutterMap()
 
-    def doubt(self, ups: Sequence[Floats]) -> None:
-        """Take the ways, in the world frame, that may be up while the floor is not sure."""
-        self._doubted = np.array(ups) @ self.level_from_world[:3, :3].T
-
-    @property
-    def _ups(self) -> Floats:
-        return np.eye(3)[2:] if self.sure else self._doubted
-
     @property
     def _is_upright(self) -> bool:
         """Whether the floor is sure, or lies where that of a cloud in a world frame does."""
-        return self.sure or (self.seen and self.level_from_world[2, 2] > _CUSTOMARY)
+        return self._floor.sure or (self._floor.seen and self.level_from_world[2, 2] > _CUSTOMARY)
 
     def to_world(self, points: Floats) -> Floats:
         return transform_points(self.world_from_level.astype(np.float32), points)
@@ -126,23 +125,21 @@ class RoomModel:
         points_of: Callable[[Sensor], Floats] = attrgetter("points"),
     ) -> Voxels:
         """The `points_of` the sensors that are watched, above the floor and no clutter."""
-        region = np.array(config.region, np.float64).reshape(-1, 6)
-        boxes = np.array(config.exclusion_boxes, np.float64).reshape(-1, 6)
+        region, boxes = _as_boxes(config.region), _as_boxes(config.exclusion_boxes)
         self._watched = []
         kept, origins = [np.empty((0, 3), np.float32)], np.full((len(sensors), 3), np.nan)
         for index, sensor in enumerate(sensors):
-            pose = sensor.pose
-            level_from_sensor = self.level_from_world @ pose
+            pose, level_from_sensor, _ = self._poses_of(sensor)
             heights = self._heights(sensor, config)
             points = _watched(points_of(sensor), level_from_sensor, heights, pose, region, boxes)
-            free = ~self.clutter.covers(points)
-            self._watched.append((sensor, points, free))
-            kept.append(points.compress(free, axis=0))
+            covered = self.clutter.covers(points)
+            self._watched.append((sensor, points, covered))
+            kept.append(points.compress(~covered, axis=0) if np.count_nonzero(covered) else points)
             if sensor.is_camera or (not self._is_upright and _fans_out(sensor.points)):
                 origins[index] = level_from_sensor[:3, 3]
-        sources = np.repeat(np.arange(len(sensors)), [len(points) for points in kept[1:]])
+        sources = np.arange(len(sensors)).repeat([len(points) for points in kept[1:]])
         subtracted = np.array([sensor.subtracted for sensor in sensors], bool)
-        names, floor = [sensor.name for sensor in sensors], 0.0 if self.sure else -math.inf
+        names, floor = [sensor.name for sensor in sensors], 0.0 if self._floor.sure else -math.inf
         spaces = partial(self._free_spaces, sensors, config.voxel_size)
         points = np.concatenate(kept)
         return Voxels(
@@ -151,7 +148,7 @@ class RoomModel:
             sources,
             names,
             origins,
-            self._ups,
+            self._floor.ups,
             subtracted,
             np.array([sensor.partial for sensor in sensors], bool),
             floor,
@@ -163,9 +160,9 @@ class RoomModel:
         """The heights between which a sensor's points may be people."""
         clearance = _FLOOR_CLEARANCE if sensor.subtracted and sensor.is_camera else _SCENE_CLEARANCE
         # A ceiling would hide the room from the virtual cameras that look into a fused cloud.
-        roofed = self.sure or (self._is_upright and not sensor.is_camera)
+        roofed = self._floor.sure or (self._is_upright and not sensor.is_camera)
         return (
-            clearance if self.seen else -math.inf,
+            clearance if self._floor.seen else -math.inf,
             config.max_height + _HEADROOM if roofed else math.inf,
         )
 
@@ -174,7 +171,7 @@ class RoomModel:
         for sensor in sensors:
             view, limits = sensor.extractor.view, sensor.seen_limits
             if view is not None:
-                sensor_from_level = np.linalg.inv(self.level_from_world @ sensor.pose)
+                sensor_from_level = self._poses_of(sensor).sensor_from_level
                 spaces.append(
                     free_space(view, sensor.points, limits, sensor_from_level, voxel_size)
                 )
@@ -186,17 +183,17 @@ class RoomModel:
         self.clutter.advance(step)
         self._since_update += step
         due = self._since_update >= _CLUTTER_PERIOD - 1e-3
-        for index, (sensor, points, free) in enumerate(self._watched):
+        for index, (sensor, points, covered) in enumerate(self._watched):
             learning = sensor.state == "learning"
             if learning and sensor.is_camera:
-                sensor_from_level = np.linalg.inv(self.level_from_world @ sensor.pose)
+                sensor_from_level = self._poses_of(sensor).sensor_from_level
                 people = voxels.points[owned & (voxels.sources == index)]
                 sensor.extractor.shield(
                     transform_points(sensor_from_level.astype(np.float32), people)
                 )
             elif due and (learning or sensor.subtracted):
-                things = ~free
-                things[free] = ~owned[voxels.sources == index]
+                things = covered.copy()
+                things[~covered] = ~owned[voxels.sources == index]
                 credit = self._since_update
                 if learning:
                     progress = min(credit / config.background_time, 1 / SNAPSHOTS)
@@ -204,6 +201,11 @@ class RoomModel:
                 self.clutter.observe(points[things], credit, self._since_update, config.absorb_time)
         if due:
             self._since_update = 0.0
+
+
+@lru_cache(4)
+def _as_boxes(corners: tuple[float, ...]) -> Floats:
+    return np.array(corners, np.float64).reshape(-1, 6)
 
 
 def _fans_out(points: Floats) -> bool:

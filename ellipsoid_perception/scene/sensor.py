@@ -23,7 +23,9 @@ logger = logging.getLogger(__name__)
 SCENE_PERIOD = 0.3  # s between searches of a whole scene
 _STILL = 0.01  # m and rad; a pose that changes by more belongs to a moving camera
 _SETTLE_NS = 5 * 10**9  # a camera that has stood this long learns a background again
+_CHECK_NS = 19 * 10**7  # the longest between two frames whose health is checked
 _SAME_SCENE = 0.5  # share of a scene that the one before it must have held
+_WORLD = np.eye(4)
 _NO_POINTS = np.empty((0, 3), np.float32)
 
 
@@ -49,7 +51,9 @@ class Sensor:
         self._moved_ns: int | None = None
         self._whole_ns: int | None = None
         self._bumps: BumpMonitor | None = None
-        self._raw: Floats | None = None
+        self._cloud: ArrayLike | None = None
+        self._size: tuple[int, int] | None = None
+        self._read_ns = self._checked_ns = 0
         self._checks = SensorChecks(name)
 
     @property
@@ -69,14 +73,15 @@ class Sensor:
     def pose(self) -> Floats:
         """`world_from_sensor`. A sensor that was given none is the world."""
         known = self.given_pose if self.refined_pose is None else self.refined_pose
-        return np.eye(4) if known is None else known
+        return _WORLD if known is None else known
 
     def snapshot(self) -> Snapshot | None:
         """What it saw in the last `read`, if it is a fixed camera with no fault of its own."""
         view = self.extractor.view
-        if view is None or self._raw is None or self.state == "moving" or self._checks.finding:
+        if view is None or self._cloud is None or self.state == "moving" or self._checks.finding:
             return None
-        return Snapshot.of(view, self._raw, self.extractor.config.max_range)
+        config = self.extractor.config
+        return Snapshot.of(view, as_xyz(self._cloud, config.cloud_scale), config.max_range)
 
     def place(self, pose: Floats | None, stamp_ns: int) -> None:
         """Take the pose that the calibration or TF gives at this stamp."""
@@ -99,7 +104,7 @@ class Sensor:
     def restore(self, background: DepthBackground | None) -> None:
         self.extractor.restore(background)
         self._checks.forget_view()
-        self.state, self._bumps = "ok", None
+        self.state, self._bumps, self._checked_ns = "ok", None, 0
 
     def read(
         self, cloud: ArrayLike | Foreground, stamp_ns: int, people: Floats | None = None
@@ -109,26 +114,42 @@ class Sensor:
         """
         self.displaced = self.partial = False
         if isinstance(cloud, Foreground):
-            self._raw = None
+            self._cloud = None
             self._checks.forget_view()
             self.points = valid_points(as_xyz(cloud.points), 1)
             self.state, self.subtracted, self.is_camera = "ok", True, True
+            return
+        self._cloud = cloud
+        if self._read_unchecked(cloud, stamp_ns):
             return
         if self._moved_ns is not None and abs(stamp_ns - self._moved_ns) > _SETTLE_NS:
             self._moved_ns = None
             self.relearn()
         raw, checks = as_xyz(cloud, self.extractor.config.cloud_scale), self._checks
-        self._raw = raw
+        self._checked_ns = stamp_ns
         wrapped, moving = checks.wraps, self._moved_ns is not None
-        if checks.check_cloud(raw, _image_size(cloud, len(raw)), stamp_ns, moving=moving):
+        self._size = size = _image_size(cloud)
+        if checks.check_cloud(raw, size, stamp_ns, moving=moving):
             if wrapped and not checks.wraps:
                 self.relearn()
-            self._extract(raw, stamp_ns, people)
+            self._extract(raw, size[1] if size else 0, stamp_ns, people)
         if (finding := checks.finding) and finding.blinds and self.state != "bumped":
             self.points, self.state = _NO_POINTS, "blind"
         checks.announce()
 
-    def _extract(self, raw: Floats, stamp_ns: int, people: Floats | None) -> None:
+    def _read_unchecked(self, cloud: ArrayLike, stamp_ns: int) -> bool:
+        """Between two checks of a quick and healthy stream, subtracting is all there is to do."""
+        period_ns, self._read_ns = stamp_ns - self._read_ns, stamp_ns
+        due = not (period_ns > 0 and 0 < stamp_ns + period_ns - self._checked_ns < _CHECK_NS)
+        healthy = self.state == "ok" and self.subtracted and not self._checks.finding
+        fixed = self._moved_ns is None and self.extractor.config.background != "none"
+        if due or not (healthy and fixed and _image_size(cloud) == self._size):
+            return False
+        points = self.extractor.subtract(cloud, stamp_ns, self._size[1] if self._size else 0)
+        self.points = self.points if points is None else points
+        return points is not None
+
+    def _extract(self, raw: Floats, width: int, stamp_ns: int, people: Floats | None) -> None:
         extractor, moving = self.extractor, self._moved_ns is not None
         shape_alone = moving or self._checks.wraps
         bare = shape_alone or extractor.config.background == "none"
@@ -144,7 +165,7 @@ class Sensor:
             return
         else:
             learning = extractor.learning
-            self.points = extractor.extract(raw, stamp_ns).points
+            self.points = extractor.extract(raw, stamp_ns, width).points
             self.subtracted = not learning and not bare
             self.state = "learning" if learning else "ok"
             if self.given_pose is None and self._shows_another_scene():
@@ -197,8 +218,8 @@ class Sensor:
         return bumped
 
 
-def _image_size(cloud: ArrayLike, points: int) -> tuple[int, int] | None:
+def _image_size(cloud: ArrayLike) -> tuple[int, int] | None:
     """The height and width of a cloud that is organised."""
     shape: tuple[int, ...] = getattr(cloud, "shape", ())
-    organised = len(shape) > 1 and min(shape[:2]) > 1 and shape[0] * shape[1] == points
+    organised = len(shape) == 3 and min(shape[:2]) > 1
     return (shape[0], shape[1]) if organised else None

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.scene.background.depth import DepthBackground
 from ellipsoid_perception.scene.background.foreground import SNAPSHOTS
 from ellipsoid_perception.scene.health.snapshot import Snapshot
 from ellipsoid_perception.sensors.cloud import Foreground
+from ellipsoid_perception.sensors.depth_cloud import DepthCloud
 from ellipsoid_perception.sensors.projection import Projection
 from ellipsoid_perception.sensors.scan import as_xyz
 
@@ -29,8 +31,9 @@ def warm_up_frames() -> Iterator[tuple[dict[str, Floats | Foreground], int]]:
     clouds: list[Floats | Foreground] = [*[empty] * (SNAPSHOTS + 1), *[occupied] * 7, figure]
     for index, cloud in enumerate(clouds):
         yield {"warm_up": cloud}, index * _PERIOD_NS
-        if index == SNAPSHOTS:  # So soon after an empty frame, a glance is taken.
-            yield {"warm_up": cloud}, index * _PERIOD_NS + 1
+        if index == SNAPSHOTS:  # In a quick stream, an empty view is glanced at and compared.
+            for step in range(1, 12):
+                yield {"warm_up": cloud}, index * _PERIOD_NS + step * _PERIOD_NS // 12
 
 
 def warm_up_foregrounds() -> Iterator[tuple[dict[str, Foreground], int, dict[str, Floats]]]:
@@ -38,6 +41,16 @@ def warm_up_foregrounds() -> Iterator[tuple[dict[str, Foreground], int, dict[str
     pose = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, _CAMERA_HEIGHT], [0, 0, 0, 1]])
     for index in range(3):
         yield {"warm_up": _clouds()[2]}, index * _PERIOD_NS, {"warm_up": pose}
+
+
+def warm_up_images() -> None:
+    """Compile the subtraction of depth images, in counts and in metres."""
+    nothing = np.ones(4, np.float32)
+    background = DepthBackground(Projection(2, 1.0, -0.5, -0.5, 2, 2), nothing, nothing)
+    background.recede(as_xyz(np.ones((4, 3))), _WALL)
+    for dtype in (np.uint16, np.float32):
+        image = DepthCloud(np.ones((2, 2), dtype), np.zeros((2, 2, 2), np.float32), 1.0)
+        background.subtract_image(image, _WALL)
 
 
 def warm_up_pairs() -> None:

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.errors import InputError
+from ellipsoid_perception.sensors.depth_cloud import DepthCloud
 
 
 class CloudError(InputError):
@@ -21,12 +24,17 @@ class Foreground:
 class Cloud:
     """One message of one sensor.
 
-    `xyz` is (H, W, 3) or (N, 3) in the frame `frame_id`. It may be a read-only view of the
+    `points` are (H, W, 3) or (N, 3) in the frame `frame_id`. They may be a read-only view of the
     message's buffer, and may hold NaN, infinite and all-zero points.
     """
 
     topic: str
     frame_id: str
     stamp_ns: int
-    xyz: Floats
+    points: Floats | DepthCloud
     is_foreground: bool = False
+
+    @property
+    def xyz(self) -> Floats:
+        """The `points` as an array."""
+        return np.asarray(self.points)

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.config import MILLIMETRE
-from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.sensors import compression
 from ellipsoid_perception.sensors.cloud import Cloud, CloudError
 from ellipsoid_perception.sensors.decoding import (
@@ -18,6 +17,7 @@ from ellipsoid_perception.sensors.decoding import (
     row_stride,
     stamp_ns,
 )
+from ellipsoid_perception.sensors.depth_cloud import DepthCloud, back_project
 from ellipsoid_perception.sensors.lens import Lens, image_size
 
 # The type of a pixel. Some drivers call 16UC1 mono16.
@@ -100,11 +100,11 @@ class DepthCameras:
 
         A `depth_unit` that the camera itself has stated comes before the general one.
         """
-        xyz: Floats = np.empty((0, 3), np.float32)
+        points: Floats | DepthCloud = np.empty((0, 3), np.float32)
         if image.pixels.size:
             unit = 1.0 if image.pixels.dtype.kind == "f" else depth_unit or self._depth_unit
-            xyz = back_project(image.pixels, self._rays_of(image, topic), unit)
-        return Cloud(topic, image.frame_id, image.stamp_ns, xyz)
+            points = DepthCloud(image.pixels, self._rays_of(image, topic), unit)
+        return Cloud(topic, image.frame_id, image.stamp_ns, points)
 
     def _rays_of(self, image: DepthImage, topic: str) -> Floats:
         info_topic = self.info_topic(image, topic)
@@ -140,23 +140,3 @@ def _pixels(image: Any) -> NDArray[Any]:
     row = row_stride(data.nbytes, height, width * dtype.itemsize, int(image.step))
     pixels: NDArray[Any] = np.ndarray((height, width), dtype, data, 0, (row, dtype.itemsize))
     return np.ascontiguousarray(pixels, code)
-
-
-def back_project(depth: NDArray[Any], rays: Floats, unit: float) -> Floats:
-    """The points (H, W, 3) of an image whose values count `unit` metres along `Lens.rays`."""
-    xyz = np.empty((*depth.shape, 3), np.float32)
-    flat = depth.reshape(-1)
-    flat.flags.writeable = False  # One compiled version then serves every kind of buffer.
-    _scale_rays(flat, rays.reshape(-1), unit, xyz.reshape(-1))
-    return xyz
-
-
-@kernel
-def _scale_rays(depth: NDArray[Any], rays: Floats, unit: float, xyz: Floats) -> None:
-    """Scale each ray by its depth. Zero and the infinities of REP 117 are no reading."""
-    for i in range(depth.size):
-        z = np.float32(depth[i] * unit)  # Rounded once, as in the cloud of the same image.
-        z = z if 0 < z < np.inf else np.float32(np.nan)
-        xyz[3 * i] = rays[2 * i] * z
-        xyz[3 * i + 1] = rays[2 * i + 1] * z
-        xyz[3 * i + 2] = z

@@ -13,7 +13,7 @@ from ellipsoid_perception.core.config import MILLIMETRE
 from ellipsoid_perception.core.errors import InputError
 from ellipsoid_perception.sensors.cloud import CloudError, Foreground
 from ellipsoid_perception.sensors.decoding import check_point_count
-from ellipsoid_perception.sensors.depth import back_project
+from ellipsoid_perception.sensors.depth_cloud import DepthCloud, back_project
 from ellipsoid_perception.sensors.lens import Lens
 
 _MAX_COLUMNS = 16  # x, y and z, and then colour, normals and the like
@@ -81,7 +81,7 @@ def named_clouds(clouds: Any, sensors: Collection[str]) -> dict[str, Any]:
             raise CloudError("A list of clouds names no sensors: pass {name: cloud, ...}.")
         clouds = {next(iter(sensors), "sensor"): clouds}
     return {
-        name: cloud if isinstance(cloud, Foreground) else _coordinates(name, cloud)
+        name: cloud if isinstance(cloud, Foreground | DepthCloud) else _coordinates(name, cloud)
         for name, cloud in clouds.items()
     }
 

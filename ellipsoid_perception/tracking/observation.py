@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ellipsoid_perception.body.jointed import Votes
+from ellipsoid_perception.body.jointed import NO_VOTES, Votes
 from ellipsoid_perception.body.sample import Sample, thin
-from ellipsoid_perception.core.anatomy import HEAD, JOINTS, SEGMENTS
+from ellipsoid_perception.core.anatomy import HEAD, SEGMENTS
 from ellipsoid_perception.core.arrays import Floats, Ints
 from ellipsoid_perception.core.geometry import centroid, transform_points
+from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.core.vectors import as_vector
 from ellipsoid_perception.detection.detection import FIRST_SEGMENT, Detection
 from ellipsoid_perception.scene.room import Voxels
@@ -36,7 +37,7 @@ class Observation:
     sightlines: dict[str, tuple[float, Floats]]
     subtracted: bool
 
-    @property
+    @cached_property
     def area(self) -> float:
         return max(area for area, _ in self.sightlines.values())
 
@@ -48,7 +49,9 @@ class Observation:
     def top(self) -> float:
         """The height at which the points end."""
         rank = int((1 - _STRAYS) * len(self.points))
-        return float(np.partition(self.points[:, 2], rank)[rank])
+        heights = self.points[:, 2].copy()
+        heights.partition(rank)
+        return float(heights[rank])
 
     @cached_property
     def summit(self) -> Floats:
@@ -67,26 +70,48 @@ def observe(
     voxels: Voxels, indices: Ints, detections: Sequence[Detection], joints: Floats
 ) -> Observation:
     """The voxels at `indices`, which rise, of a person whose `joints` are known roughly."""
-    points, sources = voxels.points.take(indices, axis=0), voxels.sources.take(indices)
+    points, sources, sums = _gather(voxels.points, voxels.sources, indices, len(voxels.names))
     head = as_vector(joints[HEAD])
     chosen, kept, weights, views = thin(points, sources, voxels.origins, head, voxels.size)
-    chosen, labels = indices[chosen], np.ones((len(chosen), len(SEGMENTS) + 1))
-    for detection in detections:
-        rows = detection.indices.searchsorted(chosen).clip(max=len(detection.indices) - 1)
-        found = detection.indices[rows] == chosen
-        shares = detection.labels[rows[found]] + _LABEL_DOUBT
-        labels[found, :-1] = shares[:, FIRST_SEGMENT:]
-        labels[found, -1] = _OUTLIER_ODDS * shares[:, :FIRST_SEGMENT].sum(axis=1) ** 2
-    votes = Votes(
-        np.array([detection.joints for detection in detections]).reshape(-1, len(JOINTS), 3),
-        np.array([detection.precisions for detection in detections]).reshape(-1, len(JOINTS), 3, 3),
-        np.array([detection.variances for detection in detections]).reshape(-1, len(JOINTS)),
-    )
-    bounds = sources.searchsorted(np.arange(len(voxels.names) + 1)).tolist()
-    sightlines = {
-        name: ((end - start) * voxels.size**2, centroid(points[start:end]))
-        for name, start, end in zip(voxels.names, bounds, bounds[1:], strict=False)
-        if end > start
-    }
-    subtracted = 2 * int(np.count_nonzero(voxels.subtracted.take(sources))) > len(sources)
-    return Observation(points, Sample(kept, weights, views, labels), votes, sightlines, subtracted)
+    labels, votes = np.ones((len(chosen), len(SEGMENTS) + 1)), NO_VOTES
+    if detections:
+        for detection in detections:
+            _label(labels, indices[chosen], detection)
+        votes = Votes(
+            np.array([detection.joints for detection in detections]),
+            np.array([detection.precisions for detection in detections]),
+            np.array([detection.variances for detection in detections]),
+        )
+    sightlines, vouched = {}, 0
+    for source, count in enumerate(sums[:, 3].tolist()):
+        if count:
+            sightlines[voxels.names[source]] = count * voxels.size**2, sums[source, :3] / count
+            vouched += count if voxels.subtracted[source] else 0
+    sample = Sample(kept, weights, views, labels)
+    return Observation(points, sample, votes, sightlines, 2 * vouched > len(points))
+
+
+def _label(labels: Floats, indices: Ints, detection: Detection) -> None:
+    """Write the `labels` of those voxels at `indices` that the `detection` shows."""
+    rows = np.minimum(detection.indices.searchsorted(indices), len(detection.indices) - 1)
+    found = detection.indices[rows] == indices
+    shares = detection.labels[rows[found]] + _LABEL_DOUBT
+    labels[found, :-1] = shares[:, FIRST_SEGMENT:]
+    labels[found, -1] = _OUTLIER_ODDS * shares[:, :FIRST_SEGMENT].sum(axis=1) ** 2
+
+
+@kernel
+def _gather(
+    points: Floats, sources: Ints, indices: Ints, sensors: int
+) -> tuple[Floats, Ints, Floats]:
+    """The points and sources at `indices`, and for each sensor their sum (3,) and their count."""
+    own, own_sources = np.empty((len(indices), 3), np.float32), np.empty(len(indices), np.int64)
+    sums = np.zeros((sensors, 4))
+    for n in range(len(indices)):
+        i = np.uintp(indices[n])
+        own_sources[n] = sources[i]
+        sums[sources[i], 3] += 1
+        for axis in range(3):
+            own[n, axis] = points[i, axis]
+            sums[sources[i], axis] += points[i, axis]
+    return own, own_sources, sums

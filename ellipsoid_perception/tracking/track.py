@@ -6,7 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ellipsoid_perception.body.jointed import JointedBody, Surroundings, fit_cold, fit_warm
+from ellipsoid_perception.body.jointed import (
+    NO_VOTES,
+    JointedBody,
+    Surroundings,
+    fit_cold,
+    fit_warm,
+)
 from ellipsoid_perception.body.models import BodyModel
 from ellipsoid_perception.core.anatomy import HEAD, JOINTS, NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats
@@ -146,7 +152,7 @@ class Track:
 
     def hold(self, seen: Observation, joints: Floats, score: float | None) -> None:
         """Keep the body as last recognised, at these `joints`. Its cover is what is `seen`."""
-        self.body = replace(self._known[0], joints=joints, held_votes=None)
+        self.body = replace(self._known[0], joints=joints, held_votes=NO_VOTES)
         self.motion.update(CENTRE @ joints, _COVERED_ERROR)
         self._scored, self.surprise = self._scored if score is None else self.time, 0.0
         self.height.truncated = self.height.upright
@@ -169,7 +175,7 @@ class Track:
     def rebase(self, new_from_old: Floats) -> None:
         """Go on in another level frame."""
         joints = transform_points(new_from_old, self.body.joints)
-        self.body, self.expected = replace(self.body, joints=joints, held_votes=None), joints
+        self.body, self.expected = replace(self.body, joints=joints, held_votes=NO_VOTES), joints
         self.motion, self.height = MotionFilter(*_centre(self.body)), Height(self.body.stature)
         self.existence = Existence(self.motion.position, self.existence.seen)
         self.observation, self._seen_at = self.observation.moved(new_from_old), self.motion.position

@@ -9,7 +9,7 @@ from ellipsoid_perception.recordings.clouds.reader import MAX_FILE_BYTES
 from ellipsoid_perception.recordings.errors import RecordingError
 from ellipsoid_perception.sensors.cloud import CloudError
 from ellipsoid_perception.sensors.compression import PNG_HEAD_BYTES, is_depth_png, unpack_png
-from ellipsoid_perception.sensors.depth import back_project
+from ellipsoid_perception.sensors.depth_cloud import back_project
 
 
 def is_depth_file(path: Path) -> bool:

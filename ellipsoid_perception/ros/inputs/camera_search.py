@@ -8,22 +8,25 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import CompressedImage, Image, PointCloud2
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
 
 from ellipsoid_perception.calibration.file import Calibration
+from ellipsoid_perception.core.config import Config
 from ellipsoid_perception.recordings.bags.topics import CLOUD, COMPRESSED, IMAGE, find_topics
 from ellipsoid_perception.recordings.errors import RecordingError
 from ellipsoid_perception.ros.inputs.cameras import DEFAULT_TOPIC
 from ellipsoid_perception.ros.nodes.running import steady_ns, steady_timer
 from ellipsoid_perception.ros.tf import TfListener
 from ellipsoid_perception.sensors.decoding import frame_name
-from ellipsoid_perception.sensors.depth import raw_topic
+from ellipsoid_perception.sensors.depth import DepthCameras, raw_topic
 from ellipsoid_perception.sensors.placement import FIXED_FRAMES
 from ellipsoid_perception.sensors.transforms import ancestry
+from ellipsoid_perception.sensors.twins import find_twin
 
 logger = logging.getLogger(__name__)
 
-_CLASSES = {CLOUD: PointCloud2, IMAGE: Image, COMPRESSED: CompressedImage}
+_INFO = "sensor_msgs/msg/CameraInfo"
+_CLASSES = {CLOUD: PointCloud2, IMAGE: Image, COMPRESSED: CompressedImage, _INFO: CameraInfo}
 _PERIOD, _LATER_PERIOD = 0.2, 1.0  # s between looks at the graph, before and after a first choice
 _SETTLING = 0.8  # s without a new topic before a choice, since the graph arrives in pieces
 _PATIENCE = 1.5  # s for a new topic to deliver: more than the period of the slowest camera
@@ -66,12 +69,13 @@ class CameraSearch:
         node: Node,
         transforms: TfListener,
         calibration: Calibration | None,
-        world: str,
+        config: Config,
         on_choice: Callable[[tuple[str, ...]], None],
     ) -> None:
         self.doubt: str | None = None
         self._node, self._transforms, self._on_choice = node, transforms, on_choice
-        self._calibration, self._world = calibration, world
+        self._calibration, self._world = calibration, (calibration or config).world_frame
+        self._depth_unit = config.depth_unit
         self._scope = node.get_namespace().rstrip("/") + "/"
         self._kinds: dict[str, str] = {}
         self._samples: dict[str, Any] = {}
@@ -144,13 +148,29 @@ class CameraSearch:
         qos = QoSProfile(depth=1, reliability=policy)
         return self._node.create_subscription(_CLASSES[self._kinds[topic]], topic, keep, qos)
 
+    def _lightest(self, topic: str) -> str:
+        """`topic`, or the depth image of the same points unless the cloud is known by its name."""
+        named = self._calibration and topic.lstrip("/") in self._calibration.poses
+        if self._kinds[topic] != CLOUD or named or topic in self._chosen:
+            return topic
+        cameras = DepthCameras(self._depth_unit)
+        for name, sample in self._samples.items():
+            if self._kinds[name] == _INFO:
+                cameras.add_info(sample, name)
+        images = {name: each for name, each in self._samples.items() if self._kinds[name] == IMAGE}
+        twin = find_twin(self._samples[topic], images, cameras)
+        if twin and twin not in self._chosen:
+            logger.info("%s has the points of %s in fewer bytes, and takes its place", twin, topic)
+        return twin or topic
+
     def _decide(self) -> None:
         if self._cameras is None:
             try:
                 topics = find_topics(self._samples, {t: self._kinds[t] for t in self._samples})
             except RecordingError:
                 topics = ()  # The warning that nobody publishes `points` lists what there is.
-            self._cameras = {topic: frame_name(self._samples[topic].header) for topic in topics}
+            lightest = map(self._lightest, topics)
+            self._cameras = {topic: frame_name(self._samples[topic].header) for topic in lightest}
         cameras, parents = self._cameras, self._transforms.parents()
         chosen = tuple(choose_cameras(cameras, parents, self._calibration, self._world))
         if chosen and chosen != self._chosen:

@@ -115,9 +115,9 @@ class ForegroundNode(PackageNode):
         if not self._place_robot(cloud, stamp_ns):
             self._refusal = self._robot.fault
             return
-        sensor.read(cloud.xyz, stamp_ns)
+        sensor.read(cloud.points, stamp_ns)
         if sensor.state in ("learning", "ok"):
-            self._robot.leave_backgrounds([sensor], {sensor.name: cloud.xyz})
+            self._robot.leave_backgrounds([sensor], {sensor.name: cloud.points})
         self._counts["received"] += 1
         self._faults.note_success()
         self._refusal = None

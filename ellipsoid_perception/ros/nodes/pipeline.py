@@ -67,9 +67,8 @@ class Pipeline:
         default = node.resolve_topic_name(DEFAULT_TOPIC, only_expand=True)
         # Whoever remaps the default topic has chosen a camera.
         if not tracker.config.topics and node.resolve_topic_name(DEFAULT_TOPIC) == default:
-            world = (tracker.calibration or tracker.config).world_frame
             self._search = CameraSearch(
-                self._running, self._transforms, tracker.calibration, world, self._listen
+                self._running, self._transforms, tracker.calibration, tracker.config, self._listen
             )
 
     def stop(self) -> None:

@@ -5,18 +5,32 @@ Things that come to stay are the business of `scene.clutter`, which knows who th
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ellipsoid_perception.core.arrays import Floats, Ints
+from ellipsoid_perception.core.arrays import Floats, Ints, Mask
 from ellipsoid_perception.core.kernels import inner_kernel, kernel
+from ellipsoid_perception.sensors.depth_cloud import DepthCloud, scale_rays
 from ellipsoid_perception.sensors.projection import Projection, project_point
-from ellipsoid_perception.sensors.scan import count_valid, is_valid, next_valid, smooth_point
+from ellipsoid_perception.sensors.scan import (
+    as_xyz,
+    count_valid,
+    is_valid,
+    next_valid,
+    smooth_point,
+)
 
 MIN_OBSERVATIONS = 3  # a bin with fewer returns has no surface; as many farther ones move it back
 _RUNS_ACROSS = 90  # the shortest run of foreground that counts, as a part of the image's side
 _THINNING_DEPTH = 2.4  # m at which that run is most of a voxel long, and one point stands for it
+_ROWS_PER_RUN = 3  # of an image, that are read in the height of a shortest run
+_BLOCK = 4  # a row is wanted or not in blocks of 2**4 pixels
+_PAIRS, _NEIGHBOURS = 40, 8  # of points that tell an image, and the most bins between them
 _GLANCE, _SPECKS = 11, 3  # shortest runs between a glance's probes; how many may hit noise
+_NOTHING = np.empty(0, np.float32)
+_NO_IMAGE = *DepthCloud(np.empty((0, 0), np.uint16), _NOTHING, 1.0).flat, _NOTHING
 
 
 @inner_kernel
@@ -41,11 +55,13 @@ class DepthBackground:
         self._gate = _erode(self.limit, self.view.columns)
         self._recent = np.full((MIN_OBSERVATIONS, len(self.limit)), np.inf, np.float32)
 
-    def subtract(self, xyz: Floats, max_depth: float, *, glance: bool) -> tuple[Floats, int]:
+    def subtract(
+        self, xyz: Floats, max_depth: float, *, width: int, glance: bool
+    ) -> tuple[Floats, int]:
         """Points of `xyz` (N, 3) before the background, and about how many of all are valid.
 
-        The points are the same whether a driver marks its invalid pixels or drops them. A
-        `glance` stops at a few sparse probes if next to none is foreground.
+        `width` is that of an organised cloud, which is quicker to read, and else 0. A `glance`
+        stops at a few sparse probes if next to none is foreground.
         """
         if not self._shortest_run:
             self._adapt(count_valid(self.view, xyz, max_depth))
@@ -53,7 +69,19 @@ class DepthBackground:
             stride = _GLANCE * self._shortest_run | 1
             if valid := _count_background(self.view, self._gate, xyz, stride, max_depth):
                 return np.empty((0, 3), np.float32), valid
-        return _subtract(self.view, self._gate, xyz, self._shortest_run, max_depth)
+        if not (width and _is_image(self.view, xyz, width, max_depth)):  # A driver may state any.
+            width = len(xyz)
+        return _subtract(
+            self.view, self._gate, xyz, width, self._shortest_run, max_depth, *_NO_IMAGE
+        )
+
+    def subtract_image(self, image: DepthCloud, max_depth: float) -> tuple[Floats, int]:
+        """As `subtract`, which must have run before. Only the rows that it reads become points."""
+        row = np.empty((width := image.shape[1], 3), np.float32)
+        source = *image.flat, row.reshape(-1)
+        return _subtract(
+            self.view, self._gate, as_xyz(row), width, self._shortest_run, max_depth, *source
+        )
 
     def recede(self, xyz: Floats, max_depth: float) -> None:
         """Move the background back wherever this cloud and the last few all saw past it."""
@@ -130,30 +158,103 @@ def _count_background(
 
 
 @kernel
-def _subtract(
-    view: Projection, gate: Floats, xyz: Floats, shortest: int, max_depth: float
-) -> tuple[Floats, int]:
-    """Follow each run of at least `shortest` foreground points along the scan, thinning it.
+def _is_image(view: Projection, xyz: Floats, width: int, max_depth: float) -> bool:
+    """Whether points that are `width` apart lie in much the same direction."""
+    pairs = neighbours = 0
+    for i in range(0, len(xyz) - width, len(xyz) // _PAIRS | 1):
+        here = project_point(view, xyz, i, max_depth)[1]
+        below = project_point(view, xyz, i + width, max_depth)[1]
+        if here >= 0 and below >= 0:
+            down = abs(here // view.columns - below // view.columns)
+            across = abs(here % view.columns - below % view.columns)
+            pairs, neighbours = pairs + 1, neighbours + (down + across <= _NEIGHBOURS)
+    return neighbours > 0.8 * pairs
 
-    Probes that far apart cannot miss such a run, so most of the background is never read.
+
+@kernel
+def _subtract(
+    view: Projection,
+    gate: Floats,
+    xyz: Floats,
+    width: int,
+    shortest: int,
+    max_depth: float,
+    depth: NDArray[Any],
+    rays: Floats,
+    unit: float,
+    buffer: Floats,
+) -> tuple[Floats, int]:
+    """The foreground of an image of this `width`. A cloud that is no image is one long row.
+
+    Rows `shortest` apart are scanned in full. Those between them are scanned only beside what
+    these found, and no closer than the voxels need, so most of the background is never read.
+    Given a `depth` image, `xyz` is a view of the `buffer`, into which each row is back-projected.
     """
-    found = np.empty((len(xyz), 3), np.float32)
-    count, valid, done, i = 0, 0, 0, 0
-    while i < len(xyz):
-        depth = _front_depth(view, gate, xyz, i, max_depth)
+    rows, step = max(len(xyz), len(depth)) // width, max((shortest + 1) // _ROWS_PER_RUN, 1)
+    found, count, valid = np.empty((rows * width, 3), np.float32), 0, 0
+    band, blocks = max(shortest // step, 1) * step, np.zeros((3, (width >> _BLOCK) + 1), np.bool_)
+    wanted, hits, earlier = blocks[0], blocks[1], blocks[2]
+    for full in range(0, rows + band - 1, band):
+        for index in range(full, max(full - band, -1), -step):
+            any_wanted = False
+            for block in range(len(hits)):
+                if index == full:
+                    wanted[block], earlier[block], hits[block] = True, hits[block], False
+                elif index == full - step:
+                    wanted[block] = earlier[block] | hits[block]
+                any_wanted |= wanted[block]
+            if any_wanted and index < rows:
+                start = 0 if len(depth) else index * width
+                if len(depth):  # `as_xyz` reads backwards
+                    scale_rays(depth, rays, unit, (rows - 1 - index) * width, buffer)
+                row = xyz[start : start + width]
+                count, seen = _scan(
+                    view, gate, row, wanted, hits, shortest, max_depth, found, count
+                )
+                valid += seen * min(band, rows) * (index == full)
+    return found[:count], valid + count
+
+
+@inner_kernel
+def _scan(
+    view: Projection,
+    gate: Floats,
+    row: Floats,
+    wanted: Mask,
+    hits: Mask,
+    shortest: int,
+    max_depth: float,
+    found: Floats,
+    count: int,
+) -> tuple[int, int]:
+    """Add to `found` each run of at least `shortest` foreground points in the `wanted` blocks.
+
+    Probes that far apart cannot miss such a run. The blocks about it become `hits`. Returns the
+    new `count`, and about how many points are background.
+    """
+    background, done, i = 0, 0, 0
+    while i < len(row):
+        if not wanted[np.uintp(i >> _BLOCK)]:
+            i = ((i >> _BLOCK) + 1) << _BLOCK
+            continue
+        depth = _front_depth(view, gate, row, i, max_depth)
         if depth < 0:
-            i, valid = i + shortest, valid + shortest
+            i, background = i + shortest, background + shortest
         elif depth == 0:
             i += 1
         else:
-            first, behind = _run_end(view, gate, xyz, i, done - 1, -1, shortest, max_depth)
+            first, behind = _run_end(view, gate, row, i, done - 1, -1, shortest, max_depth)
             needed = shortest + 1 - behind  # both ends count point `i`
-            last, ahead = _run_end(view, gate, xyz, i, len(xyz), 1, needed, max_depth)
+            last, ahead = _run_end(view, gate, row, i, len(row), 1, needed, max_depth)
             i = last + 1
             if ahead == needed:
-                i, count = _follow(view, gate, xyz, first, shortest, max_depth, found, count)
+                i, count = _follow(view, gate, row, first, shortest, max_depth, found, count)
+                for block in range(
+                    max((first >> _BLOCK) - 1, 0), min((i >> _BLOCK) + 2, len(hits))
+                ):
+                    hits[block] = True
             done = i
-    return found[:count], valid + count
+    return count, background
 
 
 @inner_kernel

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ellipsoid_perception.core.arrays import Floats, Mask
 from ellipsoid_perception.core.config import Config
@@ -19,6 +20,7 @@ from ellipsoid_perception.scene.background.file import (
 )
 from ellipsoid_perception.scene.background.learning import BackgroundLearner
 from ellipsoid_perception.sensors.cloud import CloudError, Foreground
+from ellipsoid_perception.sensors.depth_cloud import DepthCloud
 from ellipsoid_perception.sensors.projection import (
     MIN_DEPTH,
     Projection,
@@ -39,6 +41,7 @@ SNAPSHOTS = 10  # clouds that a background is learned from, spread over `backgro
 _RECEDE_PERIOD = 1.0  # s between looks for surfaces that have gone
 _FAST_PERIOD = 0.08  # s; a slower stream has time for each cloud, and may be unrelated files
 _EMPTY_NS = 12 * 10**7  # for which a glance will do, once a view has been found empty
+_KEPT = 0.9  # share of a camera's returns, below which its view has changed
 _GOLDEN = 0.618
 _MIN_POINTS = 50  # a sensor with fewer valid points is blind
 _SAMPLE_SIZE = 2000  # points that tell a cloud's kind and unit
@@ -104,8 +107,11 @@ class ForegroundExtractor:
         elif self._scene is not None:
             self._scene = self._scene[~dropped]
 
-    def extract(self, points: Floats, stamp_ns: int) -> Foreground:
-        """The foreground of `points`, from `as_xyz`, as voxel centroids in the same frame."""
+    def extract(self, points: Floats, stamp_ns: int, width: int = 0) -> Foreground:
+        """The foreground of `points`, from `as_xyz`, as voxel centroids in the same frame.
+
+        `width` is that of the image, if the cloud is organised.
+        """
         period = 0.0 if self._stamp_ns is None else max(stamp_ns - self._stamp_ns, 0) * 1e-9
         self._elapsed, self._stamp_ns = self._elapsed + period, stamp_ns
         idle = not (self._snapshot_due or self._occupied or self.blind)
@@ -115,19 +121,25 @@ class ForegroundExtractor:
             return Foreground(np.empty((0, 3), np.float32))
         if self.background is None or self.config.background == "none":
             return self.whole_scene(points, learn=self.learning)
-        glance = 0 < stamp_ns - self._empty_ns < _EMPTY_NS
-        found, valid = self.background.subtract(points, self.config.max_range, glance=glance)
-        if len(found) >= _MIN_POINTS:
-            self._empty_ns = -math.inf
-        elif not glance:
-            self._empty_ns = stamp_ns
-        self.returns, self.blind = valid, valid < _MIN_POINTS
+        found, self.returns = self._subtract(self.background, points, stamp_ns, width)
+        self.blind = self.returns < _MIN_POINTS
         if self.blind:
             _sample(points)  # a change of unit looks like blindness
         elif self._elapsed >= _RECEDE_PERIOD:
             self._elapsed = 0.0
             self.background.recede(points, self.config.max_range)
         return Foreground(downsample(found, self.config.voxel_size))
+
+    def subtract(self, cloud: ArrayLike, stamp_ns: int, width: int) -> Floats | None:
+        """The voxels of `extract`, with no upkeep. None if the view has changed since that ran."""
+        if self.background is None or not self.returns:
+            return None
+        scale, max_range = self.config.cloud_scale, self.config.max_range
+        if isinstance(cloud, DepthCloud) and scale == 1 and width:
+            found, returns = self.background.subtract_image(cloud, max_range)
+        else:
+            found, returns = self._subtract(self.background, as_xyz(cloud, scale), stamp_ns, width)
+        return downsample(found, self.config.voxel_size) if returns > _KEPT * self.returns else None
 
     def whole_scene(self, points: Floats, *, learn: bool = False) -> Foreground:
         """All of `points`, from `as_xyz`, as voxel centroids."""
@@ -178,6 +190,19 @@ class ForegroundExtractor:
                 "node a file of its own."
             )
         self.restore(*sensors.values())
+
+    def _subtract(
+        self, background: DepthBackground, points: Floats, stamp_ns: int, width: int
+    ) -> tuple[Floats, int]:
+        glance = 0 < stamp_ns - self._empty_ns < _EMPTY_NS
+        found, valid = background.subtract(
+            points, self.config.max_range, width=width, glance=glance
+        )
+        if len(found) >= _MIN_POINTS:
+            self._empty_ns = -math.inf
+        elif not glance:
+            self._empty_ns = stamp_ns
+        return found, valid
 
     def _is_out_of_range(self, depths: Floats) -> bool:
         """Whether a camera sees next to nothing within range, as when its unit is wrong."""

@@ -15,6 +15,7 @@ _COARSER = 2  # bins of the background along each side of a pixel
 _FOCAL = BINS_PER_TANGENT / _COARSER
 _CLEARANCE = 0.15  # m that a camera must have seen past a place for it to be surely free
 _MAX_SHIFT = 0.35  # m; whatever is farther off than this is not the part that is looked for
+_NO_LIMITS = np.empty(0, np.float32)
 
 
 class FreeSpace(NamedTuple):
@@ -36,18 +37,25 @@ def free_space(
     voxel_size: float,
 ) -> FreeSpace:
     """From a camera's voxels (N, 3) in its own frame, and its background's limits, if any."""
-    if background is None:
-        depth = np.zeros((view.rows // _COARSER, view.columns // _COARSER), np.float32)
-    else:
-        depth = background.reshape(view.rows, -1)[::_COARSER, ::_COARSER].copy()
-    order = [(view.axis + 1) % 3, (view.axis + 2) % 3, view.axis]
-    _draw(view, points, 0.6 * voxel_size, depth)
-    return FreeSpace(depth, sensor_from_level[order] * [[1], [1], [view.sign]], (view.u0, view.v0))
+    limits = _NO_LIMITS if background is None else background
+    drawn = _draw(view, points, limits, sensor_from_level, 0.6 * voxel_size)
+    return FreeSpace(*drawn, (view.u0, view.v0))
 
 
 @kernel
-def _draw(view: Projection, points: Floats, radius: float, depth: Floats) -> None:
-    rows, columns = depth.shape
+def _draw(
+    view: Projection, points: Floats, limits: Floats, sensor_from_level: Floats, radius: float
+) -> tuple[Floats, Floats]:
+    rows, columns = view.rows // _COARSER, view.columns // _COARSER
+    depth, pose = np.zeros((rows, columns), np.float32), np.empty((3, 4))
+    for r in range(rows if len(limits) else 0):
+        for c in range(columns):
+            depth[r, c] = limits[np.uintp(_COARSER * (r * view.columns + c))]
+    for r in range(3):
+        for c in range(4):
+            pose[r, c] = sensor_from_level[(view.axis + 1 + r) % 3, c] * (
+                view.sign if r == 2 else 1
+            )
     for i in range(len(points)):
         z = view.sign * points[i, view.axis]
         if not z > MIN_DEPTH:
@@ -59,6 +67,7 @@ def _draw(view: Projection, points: Floats, radius: float, depth: Floats) -> Non
             for c in range(left, right):
                 seen = depth[np.uintp(r), np.uintp(c)]
                 depth[np.uintp(r), np.uintp(c)] = seen if (seen > 0) & (seen < z) else z
+    return depth, pose
 
 
 @inner_kernel

@@ -46,7 +46,7 @@ def stream(rig, topic, make):
     rig.node.create_timer(0.1, lambda: publisher.publish(make(next(numbers))))
 
 
-def test_a_realsense_is_found_and_described_and_points_wins_when_it_appears(rig):
+def test_a_realsenses_image_is_taken_and_described_and_points_wins_when_it_appears(rig):
     scene = make_scene("startup", resolution=SMALL, rig="single", duration=600)
     ((name, pose),) = scene.poses.items()
     fx, fy, cx, cy = map(float, scene.intrinsics)
@@ -61,11 +61,18 @@ def test_a_realsense_is_found_and_described_and_points_wins_when_it_appears(rig)
         return Image(**fields(number), encoding="16UC1", step=2 * SMALL[0], data=data)
 
     k = [fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0]
+
+    def cloud(number):
+        xyz = scene.render(number / 10)[name]
+        return cloud_message("camera_depth_optical_frame", xyz, (1000 + number) * 10**8)
+
+    stream(rig, f"{DEPTH}/color/points", cloud)
     stream(rig, f"{DEPTH}/image_rect_raw", depth)
     stream(rig, f"{DEPTH}/camera_info", lambda number: CameraInfo(**fields(number), k=k))
     stream(rig, "/camera/camera/color/image_raw", lambda n: Image(**fields(n), encoding="rgb8"))
     records, node = rig.records(), rig.start("tracker")
     rig.wait(lambda: records and records[-1]["people"] and "people are given in" in node.log)
+    assert not rig.node.count_subscribers(f"{DEPTH}/color/points")
     assert "in the frame 'camera_depth_optical_frame'" in node.log
     found = rf"{DEPTH}/image_rect_raw: \d+ Hz, ([\d.]+) m above the floor, tilted (\d+)° down"
     height, tilt = map(float, re.findall(found, node.log)[-1])

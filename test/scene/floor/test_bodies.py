@@ -26,8 +26,8 @@ def leaning(degrees):
 def test_a_floor_that_is_seen_outranks_a_leaning_body(degrees):
     rig = rig_of(view(POSES["west"]))
     assert rig.level_by(leaning(degrees), ERRORS, 1) is None
-    assert rig.room.seen
-    assert rig.room.floor.up @ POSES["west"][2, :3] > 0.999
+    assert rig.floor.seen
+    assert rig.floor.plane.up @ POSES["west"][2, :3] > 0.999
 
 
 def test_a_body_whose_feet_are_far_under_the_plane_outranks_it():
