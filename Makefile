@@ -5,10 +5,16 @@ VENV ?= .venv
 EXTRAS ?=
 RUN := $(VENV)/bin/python -m
 
-.PHONY: demo test lint settings setup
+.PHONY: demo cell care test lint settings install setup
 
-demo: setup  ## Simulated cameras through the real node; writes out/demo.gif
-	$(RUN) tools.demo out/demo.gif
+demo: install  ## Simulated cameras through the real node; writes out/demo.gif
+	$(RUN) tools.demo node out/demo.gif
+
+cell: install  ## A simulated arm that stops for a worker; writes out/cell.gif
+	$(RUN) tools.demo cell out/cell.gif
+
+care: install  ## A simulated fall, and its alarms; writes out/care.gif
+	$(RUN) tools.demo care out/care.gif
 
 test: lint  ## ruff, mypy and pytest
 	@PROGRAMS="mosquitto openssl" tools/system_libraries.sh
@@ -21,6 +27,10 @@ lint: setup
 
 settings: setup  ## Rewrite the parameter table and config/tracker.yaml from core/config.py
 	$(RUN) tools.settings
+
+# The tests compile what they use, so `test` and `lint` need only `setup`.
+install: setup  ## The package in $(VENV), with its kernels compiled
+	$(RUN) ellipsoid_perception.cli warm-up
 
 setup: $(VENV)/installed
 	@tools/system_libraries.sh
