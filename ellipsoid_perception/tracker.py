@@ -46,8 +46,8 @@ class PeopleTracker:
     """Finds people in the clouds of one or more depth sensors, and fits ellipsoids to them.
 
     Args:
-        calibration: A calibration file. One sensor needs none: its floor is found, and results
-            are given in its own frame.
+        calibration: A calibration file. Without one, a single sensor is tracked in its own frame.
+            Zones need a frame whose z is up, which `ellipsoid-perception calibrate` gives.
         config: A parameter file of the node, or a mapping from parameter names to values.
 
     Time is taken from the stamps alone. A tracker is not thread-safe.

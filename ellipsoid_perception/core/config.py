@@ -95,7 +95,10 @@ class Config:
         bounds=(1.0, 86400.0),
     )
     background_file: str = _setting(
-        "", "Where the background is saved to; loaded at start if it exists.", live=False
+        "",
+        "A background to load at start, if it exists. The tracker writes it only on "
+        "~/save_background.",
+        live=False,
     )
 
     min_height: float = _setting(1.0, "Least stature of a person.", unit="m", bounds=(0.5, 2.5))
@@ -105,14 +108,14 @@ class Config:
     )
     id_retention_time: float = _setting(
         5.0,
-        "How long the id of someone who has gone waits for them. They are known by their sizes.",
+        "How long a person who has left can get their id back. They are matched by body size.",
         unit="s",
         bounds=(0.0, 86400.0),
     )
     max_people: int = _setting(32, "Most people tracked at once.", bounds=(1, 256))
     body_model: str = _setting(
         "six_part",
-        "Head, torso and four limbs; eleven segments; the paper's head and body; or unnamed parts.",
+        "Which ellipsoids are reported for each person.",
         choices=("six_part", "jointed", "head_body", "free"),
     )
     components: int = _setting(2, "Ellipsoids per person in the free model.", bounds=(1, 12))
@@ -164,7 +167,7 @@ class Config:
     )
     max_folder_size: float = _setting(
         500.0,
-        "Most that the clips, and the records, may take up. The oldest are deleted.",
+        "Size limit of clip_folder, and of record_folder. The oldest files are deleted.",
         unit="MB",
         bounds=(1.0, 1e6),
         live=False,
@@ -197,7 +200,7 @@ class Config:
         unit="m",
     )
     robot_padding: float = _setting(
-        0.04, "Points this near to the robot are its own.", unit="m", bounds=(0.0, 0.5)
+        0.04, "Points this near to the robot are removed.", unit="m", bounds=(0.0, 0.5)
     )
     robot_latency: float = _setting(
         0.03, "By how much the links' poses may lag or lead the clouds.", unit="s", bounds=(0, 0.5)
@@ -206,7 +209,7 @@ class Config:
         1.6, "v_h: the least speed at which people may approach.", unit="m/s", bounds=(0.0, 10.0)
     )
     robot_speed: float = _setting(
-        1.0, "v_r: that of the robot's fastest point, unscaled.", unit="m/s", bounds=(0.0, 20.0)
+        1.0, "v_r: the full speed of the robot's fastest point.", unit="m/s", bounds=(0.0, 20.0)
     )
     reaction_time: float = _setting(
         0.2,

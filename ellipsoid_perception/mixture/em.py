@@ -1,7 +1,7 @@
-"""The one EM loop, shared by `EllipsoidMixture` and the people tracker.
+"""The paper's EM, in which each ellipsoid is free in place and shape.
 
-Numba renews a cached kernel only when the kernel's own file changes. After editing one that is
-called from another file, delete this folder's `__pycache__`.
+`EllipsoidMixture` runs it, and so does the tracker for the body models `head_body` and `free` and
+for the paper's estimators. The jointed body has an EM of its own, in `body/`.
 """
 
 import math
