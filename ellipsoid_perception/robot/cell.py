@@ -171,13 +171,13 @@ class RobotCell:
         if self._robot is None or frame.blind:
             self._scale = 0.0
             return replace(frame, robot_fault=self.fault)
-        config, people = self.config, {person.id: person for person in frame.people}
+        config, people = self.config, {person.id: person for person in frame.everyone}
         unrecognised = _NO_POINTS if self._unrecognised is None else self._unrecognised
         measured = [
             replace(each, points=each.points[on_surface(each.points, config.voxel_size)])
             if self._fused
             else each
-            for each in frame.people
+            for each in frame.everyone
         ]
         clearances = self._clearances.update(
             self._robot, measured, unrecognised, frame.stamp_ns, config

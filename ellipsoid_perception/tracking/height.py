@@ -38,6 +38,7 @@ class Height:
 
     def __init__(self, stature: float) -> None:
         self.top, self.truncated, self.upright = stature, False, True
+        self.seen_upright = True  # when they last showed, whatever has become of them since
         self._whole: tuple[Observation, Floats] | None = None  # with their centre then
         self._centre: Floats = np.zeros(3)
         self._spread = 0.0
@@ -67,7 +68,7 @@ class Height:
                 self._accept(top, seen, motion, time)
             elif time - self._low_since >= _STAYED_LOW - 1e-6 and _is_whole(seen, body, voxels):
                 self._accept(top, seen, motion, time)
-        self.upright = self.top > _UPRIGHT * stature
+        self.upright = self.seen_upright = self.top > _UPRIGHT * stature
 
     def predict(self, motion: MotionFilter) -> None:
         """Note where they should be now, unless their head has been missed already."""

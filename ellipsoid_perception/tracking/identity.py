@@ -27,12 +27,12 @@ class Identities:
 
     def expire(self, time: float, retention: float) -> None:
         """Give up the ids that have waited for `retention` s, or longer for someone at rest."""
-        self.waiting = [
-            track
-            for track in self.waiting[-_MOST_WAITING:]
-            if time - track.existence.missed
-            <= max(retention, SANK_OUT_OF_SIGHT * _rested(track) * (retention > 0))
-        ]
+
+        def waits(track: Track) -> bool:
+            longer = retention > 0 and _rested(track) and not track.height.seen_upright
+            return time - track.existence.missed <= max(retention, SANK_OUT_OF_SIGHT * longer)
+
+        self.waiting = list(filter(waits, self.waiting[-_MOST_WAITING:]))
 
     def assign(self, new: Track, tracks: Sequence[Track]) -> Track | None:
         """Give a young track its id. Returns the one of the `tracks` whose id that was, if any.

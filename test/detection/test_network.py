@@ -4,6 +4,7 @@ import pytest
 
 from ellipsoid_perception import InputError, PeopleTracker
 from ellipsoid_perception.detection import network
+from ellipsoid_perception.events import falls
 from ellipsoid_perception.tracking import classification, motion
 
 
@@ -11,6 +12,7 @@ def forget():
     network.shipped_network.cache_clear()
     classification.coefficients.cache_clear()
     motion.shipped_model.cache_clear()
+    falls.shipped_model.cache_clear()
 
 
 @pytest.fixture
@@ -26,7 +28,8 @@ def test_the_weights_take_at_most_5_mb():
 
 
 @pytest.mark.parametrize(
-    "name", ["body.onnx", "search.onnx", "confidence.json", "motion.json", "checksums.json"]
+    "name",
+    ["body.onnx", "search.onnx", "confidence.json", "motion.json", "falls.json", "checksums.json"],
 )
 @pytest.mark.parametrize("fault", ["missing", "cut short", "one bit"])
 def test_bad_weights_are_refused_at_the_start_with_a_remedy(weights, name, fault):

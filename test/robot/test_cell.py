@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,6 +28,15 @@ def test_a_robot_that_stood_while_the_room_was_learned_is_nobody_and_leaves_no_t
     frames = after(CellRun("alone", layout=layout, resolution=SMALL), 2.5, 6.0)
     assert not any(frame.people or frame.clearances for frame in frames)
     assert frames[-1].speed_scale == 1
+
+
+def test_someone_whom_a_thing_has_hidden_still_holds_the_robot():
+    run = CellRun("visit", resolution=SMALL)
+    frame = next(f for _, f in run.play(RATE) if f.people and f.speed_scale == 0)
+    hidden = replace(frame, people=(), occluded=frame.people)
+    reports = [run.tracker.robot.report(hidden) for _ in range(12)]
+    assert reports[-1].speed_scale == 0
+    assert reports[-1].clearances[0].id == frame.people[0].id
 
 
 def test_the_gap_and_the_speed_scale_follow_a_visit():

@@ -140,7 +140,7 @@ class Pipeline:
     def _warn_of_faults(self, frame: Frame) -> None:
         if frame.blind and not frame.robot_fault:
             self._faults.warn("blind", "blind: no sensor is usable, so nothing is published")
-        elif frame.people and (fault := self._outputs.separation_fault):
+        elif frame.everyone and (fault := self._outputs.separation_fault):
             self._faults.warn("separation", f"separation is withheld, since {fault}")
         if frame.zones and (why := why_no_zones(frame)):
             self._faults.warn("zones", why)

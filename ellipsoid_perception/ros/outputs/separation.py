@@ -48,7 +48,7 @@ class SeparationMonitor:
         return list(nearest.values())
 
     def _of_points(self, frame: Frame, watched: Floats, unrecognised: bool) -> list[Separation]:
-        found = [self._of_person(person, watched, frame.stamp_ns) for person in frame.people]
+        found = [self._of_person(person, watched, frame.stamp_ns) for person in frame.everyone]
         if unrecognised and len(frame.unrecognised):
             gaps = [np.linalg.norm(frame.unrecognised - each, axis=1).min() for each in watched]
             distance = float(min(gaps))
@@ -67,7 +67,9 @@ class SeparationMonitor:
 
 
 def _of_robot(clearance: Clearance, frame: Frame) -> Separation:
-    segments = (s for person in frame.people if person.id == clearance.id for s in person.segments)
+    segments = (
+        s for person in frame.everyone if person.id == clearance.id for s in person.segments
+    )
     segment = next((each for each in segments if each.name == clearance.segment), None)
     return Separation(
         clearance.id, clearance.distance, clearance.speed, clearance.on_robot, segment

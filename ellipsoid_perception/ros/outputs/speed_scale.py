@@ -78,7 +78,7 @@ class SpeedScaleOutput:
         self._send(0.0)
 
     def _allowed(self, frame: Frame, points: Floats, config: Config) -> Iterator[float]:
-        for person in frame.people if len(points) else ():
+        for person in frame.everyone if len(points) else ():
             gaps = np.asarray(person.distance_to(points))
             segment = nearest_segment(person, points[gaps.argmin()]).name
             yield allowed_scale(config, self._period, float(gaps.min()), person, segment)
