@@ -133,7 +133,9 @@ class PeopleTracker:
         room = self._rig.room
         voxels = room.fuse(sensors, config, robot.subtract)
         tracks.predict(time)
-        inferences = self._schedule.infer(tracks.active, voxels, time, period)
+        inferences = self._schedule.infer(
+            tracks.active, voxels, time, period, self._changes.at_rest
+        )
         candidates = find_candidates(tracks.active, inferences, voxels)
         clusters = find_clusters(voxels.points, voxels.size)
         segments = segment_points(voxels, clusters, [candidate.gate for candidate in candidates])
@@ -226,9 +228,10 @@ class PeopleTracker:
             bare.update(next(warm_up_frames())[0], stamp_ns)
 
     def _is_at_rest(self, sensors: Sequence[Sensor], stamp_ns: int) -> bool:
-        """Whether the last frame still holds. Beside a robot, every frame is tracked."""
-        size = self.config.voxel_size
-        return not self.robot.is_expected and self._changes.can_skip(sensors, size, stamp_ns)
+        """Whether the last frame still holds. Where gaps are watched, every frame is tracked."""
+        config = self.config
+        guarding = self.robot.is_expected or config.watch_points or config.watch_frames
+        return not guarding and self._changes.can_skip(sensors, config.voxel_size, stamp_ns)
 
     def _advance(self, stamp_ns: int, *, room_changed: bool) -> tuple[float, float]:
         """The time, and the seconds since the last frame, which are infinite after a reset."""

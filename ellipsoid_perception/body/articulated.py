@@ -114,10 +114,12 @@ def run_articulated_em(
     blur: float,
     max_iterations: int,
     tolerance: float,
+    final_system: bool,
 ) -> Estimate:
     """Fit from `joints` and `sizes`, until a step gains less than `tolerance` for each point.
 
     Shells start `blur` metres thicker, so that they find points from which they are that far off.
+    The estimate's `system` is of use only with `final_system`.
     """
     joints, sizes = joints.copy(), sizes.copy()
     system, step = np.empty((UNKNOWNS, UNKNOWNS + 1)), np.empty(UNKNOWNS)
@@ -137,11 +139,13 @@ def run_articulated_em(
         for k in range(SEGMENT_COUNT):
             sigmas[k] = math.hypot(SHELLS[k, SIGMA], blur / radii[k, 1])
         fit = _expect(sample, centres, axes, radii, sigmas, work) / mass
-        _start(system, joints, sizes, priors)
-        for k in range(SEGMENT_COUNT):
-            shell = get(centres, k), _frame(axes, radii, k), get(radii, k), sigmas[k]
-            _add_segment(system, sample, joints, *shell, k, work)
-        if iterations == max_iterations or fit - previous < tolerance:
+        done = iterations == max_iterations or fit - previous < tolerance
+        if final_system or not done:
+            _start(system, joints, sizes, priors)
+            for k in range(SEGMENT_COUNT):
+                shell = get(centres, k), _frame(axes, radii, k), get(radii, k), sigmas[k]
+                _add_segment(system, sample, joints, *shell, k, work)
+        if done:
             support = np.zeros(SEGMENT_COUNT + 1)
             for k in range(SEGMENT_COUNT + 1):
                 for n in range(count):

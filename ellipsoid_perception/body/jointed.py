@@ -213,8 +213,8 @@ def _fit_unvoted(
     """Points seen from one side let a body drift, so the last votes go on pulling as they did."""
     held = last.held_votes
     priors = _priors(expected + held.joints, held.precisions, expected, elapsed, last, around)
-    start = expected, last.sizes, priors
-    fit = _fit(_distrusted(sample), around, max_iterations, *start, cold=elapsed > _STALE)
+    start, cold = (expected, last.sizes, priors), elapsed > _STALE
+    fit = _fit(_distrusted(sample), around, max_iterations, *start, cold=cold, voted=False)
     return JointedBody(
         fit.joints,
         last.errors,
@@ -255,12 +255,13 @@ def _fit(
     priors: Priors,
     *,
     cold: bool,
+    voted: bool = True,
 ) -> Estimate:
     blur, tolerance = (_COLD_BLUR, TOLERANCE) if cold else (_WARM_BLUR, WARM_TOLERANCE)
     walls = [_walls(space, start, around.floor) for space in around.free_spaces]
     if walls := [each for each in walls if len(each)]:
         priors = priors._replace(walls=np.concatenate(walls))
-    return run_articulated_em(sample, start, sizes, priors, blur, max_iterations, tolerance)
+    return run_articulated_em(sample, start, sizes, priors, blur, max_iterations, tolerance, voted)
 
 
 def _better(fit: Estimate, other: Estimate) -> Estimate:

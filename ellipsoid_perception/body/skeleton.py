@@ -5,6 +5,8 @@ together. Unlike angles, these have no singularity, and the network's votes are 
 The figures are least-squares fits to the simulator's dressed bodies, for a stature of 1.7 m.
 """
 
+import math
+
 import numpy as np
 
 from ellipsoid_perception.core.anatomy import (
@@ -47,6 +49,7 @@ SIZE_PRECISION = np.linalg.inv(
     np.outer(_powers, _powers) * _STATURE_SPREAD**2 + np.diag(_spreads**2)
 )
 _UPRIGHT = [SIZES[name] for name in ("neck", "spine", "thigh", "shin")]
+_STATURE_PER_LENGTH = _USUAL_STATURE / float(_usual[_UPRIGHT].sum())
 
 PARENTS = np.array([NECK, PELVIS, -1, *[NECK, 3, 4, PELVIS, 6, 7], *[NECK, 9, 10, PELVIS, 12, 13]])
 
@@ -112,7 +115,8 @@ JOINT_COUNT, SEGMENT_COUNT = len(JOINTS), len(SEGMENTS)
 
 def stature_of(sizes: Floats) -> float:
     """The standing height of a body with these `sizes`."""
-    return float(_USUAL_STATURE * np.exp(sizes[_UPRIGHT]).sum() / _usual[_UPRIGHT].sum())
+    logarithms = sizes.tolist()
+    return _STATURE_PER_LENGTH * sum(math.exp(logarithms[size]) for size in _UPRIGHT)
 
 
 @inner_kernel

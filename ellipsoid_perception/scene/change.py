@@ -12,7 +12,8 @@ _HAND_AREA = 0.01  # m² of new points, which are a movement
 _KEPT = 0.85  # share of a sensor's points, below which something has gone
 _CALM_NS = 10**9  # without a movement, after which the room is at rest
 _RECHECK_NS = 25 * 10**7  # between comparisons until then
-_LONGEST_NS = 19 * 10**7  # between tracked frames, even so
+_LONGEST_NS = 35 * 10**7  # between tracked frames, even so
+_QUICK_NS = 9 * 10**7  # the period below which a stream has frames to spare
 
 
 class ChangeDetector:
@@ -24,23 +25,24 @@ class ChangeDetector:
     def reset(self) -> None:
         """Have the next frames tracked, as after a movement."""
         self._cells: dict[str, tuple[int, Ints, Ints]] = {}
+        self.at_rest = False
         self._moved_ns = self._compared_ns = self._tracked_ns = self._last_ns = 0
 
     def can_skip(self, sensors: Sequence[Sensor], voxel_size: float, stamp_ns: int) -> bool:
         """Whether the last result holds for what the `sensors` have just read."""
         period_ns, self._last_ns = stamp_ns - self._last_ns, stamp_ns
-        if not (sensors and 0 < 2 * period_ns < _LONGEST_NS and all(s.subtracted for s in sensors)):
-            self._cells, self._tracked_ns = {}, stamp_ns
+        if not (sensors and 0 < period_ns < _QUICK_NS and all(s.subtracted for s in sensors)):
+            self._cells, self._tracked_ns, self.at_rest = {}, stamp_ns, False
             return False
-        calm = stamp_ns - self._moved_ns >= _CALM_NS
-        if calm or not (self._cells and stamp_ns - self._compared_ns < _RECHECK_NS):
+        self.at_rest = stamp_ns - self._moved_ns >= _CALM_NS
+        if self.at_rest or not (self._cells and stamp_ns - self._compared_ns < _RECHECK_NS):
             self._compared_ns = stamp_ns
             if self._differs(sensors, _HAND_AREA / voxel_size**2):
-                self._moved_ns, calm = stamp_ns, False
+                self._moved_ns, self.at_rest = stamp_ns, False
                 self._cells = {
                     s.name: (len(s.points), *number_cells(s.points, _CELL)[1:]) for s in sensors
                 }
-        if calm and stamp_ns + period_ns - self._tracked_ns < _LONGEST_NS:
+        if self.at_rest and stamp_ns + period_ns - self._tracked_ns < _LONGEST_NS:
             return True
         self._tracked_ns = stamp_ns
         return False

@@ -155,7 +155,7 @@ class Sensor:
         bare = shape_alone or extractor.config.background == "none"
         if bare and people is not None and self._has_fresh_scene(stamp_ns):
             places = transform_points(np.linalg.inv(self.pose), people)
-            self.points, self.partial = extractor.scene_around(raw, places), True
+            self.points, self.partial = extractor.scene_around(raw, width, places), True
         elif shape_alone:
             self.points, self.subtracted = extractor.whole_scene(raw).points, False
             self.state = "moving" if moving else "ok"

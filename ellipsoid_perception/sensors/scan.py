@@ -141,20 +141,32 @@ def smoothed_points(view: Projection, xyz: Floats, stride: int, max_depth: float
 
 @kernel
 def points_near(
-    view: Projection, xyz: Floats, stride: int, max_depth: float, places: Floats, reach: float
+    view: Projection,
+    xyz: Floats,
+    width: int,
+    stride: int,
+    max_depth: float,
+    places: Floats,
+    reach: float,
 ) -> Floats:
-    """As `smoothed_points`, within `reach` of any of the `places` (K, 3), and quicker."""
-    found = np.empty((len(xyz) // stride + 1, 3), np.float32)
-    count, i = 0, 1 if len(places) else len(xyz)
-    while i < len(xyz):
-        (x, y, z), least = _point(xyz, i), np.inf
-        for k in range(len(places)):
-            square = (x - places[k, 0]) ** 2 + (y - places[k, 1]) ** 2 + (z - places[k, 2]) ** 2
-            least = square if square < least else least
-        if least < reach * reach and is_valid(view, xyz, i, max_depth):
-            depth = view.sign * xyz[np.uintp(i), view.axis]
-            count += smooth_point(xyz, i, i - 1, i + 1, depth, found, count)
-            i += stride * (2 if depth < _DENSE_DEPTH else 1)
-        else:
-            i += stride * (3 if (reach + 0.2) ** 2 < least < np.inf else 1)
+    """As `smoothed_points`, within `reach` of any of the `places` (K, 3), and quicker.
+
+    Of an image of this `width`, every other row is passed over and the rest read more closely.
+    """
+    found = np.empty((len(xyz) // stride + len(xyz) // width, 3), np.float32)
+    rows_apart, count = 2 if stride > 1 and width < len(xyz) else 1, 0
+    step = (stride + rows_apart - 1) // rows_apart
+    for start in range(0, len(xyz) if len(places) else 0, rows_apart * width):
+        i = start + 1
+        while i < start + width and count < len(found):
+            (x, y, z), least = _point(xyz, i), np.inf
+            for k in range(len(places)):
+                square = (x - places[k, 0]) ** 2 + (y - places[k, 1]) ** 2 + (z - places[k, 2]) ** 2
+                least = square if square < least else least
+            if least < reach * reach and is_valid(view, xyz, i, max_depth):
+                depth = view.sign * xyz[np.uintp(i), view.axis]
+                count += smooth_point(xyz, i, i - 1, i + 1, depth, found, count)
+                i += step * (2 if depth < _DENSE_DEPTH else 1)
+            else:
+                i += 3 * stride if (reach + 0.2) ** 2 < least < np.inf else step
     return found[:count]

@@ -8,6 +8,8 @@ from scipy.optimize import linear_sum_assignment
 
 from ellipsoid_perception.core.anatomy import HEAD, MIRRORED_JOINTS, NECK, PELVIS
 from ellipsoid_perception.core.arrays import Floats
+from ellipsoid_perception.core.kernels import kernel
+from ellipsoid_perception.core.vectors import dot, get, minus, norm
 from ellipsoid_perception.detection.detection import Detection
 from ellipsoid_perception.tracking.track import Track
 
@@ -22,21 +24,25 @@ _TENTATIVE_COST = 0.15  # so that a person keeps their detections from a track t
 _NO_MATCH = 1e3
 
 
+@kernel
 def body_gap(joints: Floats, variances: Floats, others: Floats, other_variances: Floats) -> float:
     """How far apart two bodies are, in metres, by the joints that both know best.
 
     Left and right are taken either way round, and what their errors explain is taken off. Two
     heads that are surely in one place are one person's, however the rest was read.
     """
-    gaps = []
-    for order in (slice(None), MIRRORED_JOINTS):
-        spread = variances + other_variances[order] + 0.03**2
-        squares = ((joints - others[order]) ** 2).sum(axis=1)
-        gaps.append((squares - spread) @ spread**-1.5 / (spread**-1.5).sum())
-    heads = math.dist(joints[HEAD], others[HEAD]) + 1.5 * math.sqrt(
-        variances[HEAD] + other_variances[HEAD]
-    )
-    return min(math.sqrt(max(min(gaps), 0.0)), heads)
+    least = math.inf
+    for mirrored in range(2):
+        total = weights = 0.0
+        for joint in range(len(joints)):
+            other = MIRRORED_JOINTS[joint] if mirrored else joint
+            spread = variances[joint] + other_variances[other] + 0.03**2
+            weight, miss = spread**-1.5, minus(get(joints, joint), get(others, other))
+            total, weights = total + weight * (dot(miss, miss) - spread), weights + weight
+        least = min(least, total / weights)
+    doubt = 1.5 * math.sqrt(variances[HEAD] + other_variances[HEAD])
+    heads = norm(minus(get(joints, HEAD), get(others, HEAD))) + doubt
+    return min(math.sqrt(max(least, 0.0)), heads)
 
 
 def group_detections(detections: Sequence[Detection], tracks: Sequence[Track] = ()) -> list[Group]:
@@ -103,8 +109,8 @@ def coincide(track: Track, other: Track) -> bool:
     a, b = track.body, other.body
     if math.dist(a.joints[PELVIS].tolist(), b.joints[PELVIS].tolist()) > 1.0:
         return False
-    neck, pelvis = (a.joints - b.joints)[[NECK, PELVIS]]
+    neck, pelvis = a.joints[NECK] - b.joints[NECK], a.joints[PELVIS] - b.joints[PELVIS]
     return (
-        min(math.hypot(*(neck + pelvis) / 2), math.hypot(*pelvis)) < _SAME_TRUNK
+        min(math.hypot(*(neck + pelvis).tolist()) / 2, math.hypot(*pelvis.tolist())) < _SAME_TRUNK
         or body_gap(a.joints, a.errors**2, b.joints, b.errors**2) < _SAME_PERSON * 0.7
     )

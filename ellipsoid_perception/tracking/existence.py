@@ -45,7 +45,7 @@ class Existence:
 
     def see(self, visibility: Visibility, position: Floats, centroid: Floats, time: float) -> None:
         """Take their filtered `position`, and the `centroid` of the points at their place."""
-        if math.dist(centroid, self._centroid) > _STIRRED:
+        if math.dist(centroid.tolist(), self._centroid.tolist()) > _STIRRED:
             self._centroid, self.stirred = centroid, time
         self._trail = position + math.exp((self.seen - time) / _TRAIL_TIME) * (
             self._trail - position

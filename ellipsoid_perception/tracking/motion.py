@@ -10,6 +10,7 @@ import numpy as np
 from ellipsoid_perception.core.anatomy import JOINTS, MIRRORED_JOINTS
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.core.dynamics import Axis, Dynamics
+from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.detection.network import read_weights
 
 MODEL_FILE = "motion.json"
@@ -20,6 +21,8 @@ _TOP_SPEED = 5.0  # m/s
 _INSTANT = 1e-3  # s, in which no change of velocity can be told
 _JITTER = 0.4  # share of a fit's error that is new in each frame; the rest is a bias
 _SWING_TIME, _SWING_FADE = 0.05, 0.07  # s over which a swing is smoothed, and expected to end
+# In a flat covariance: its diagonal, and each position with its velocity on either side of that.
+_ENTRIES = np.r_[0:36:7, 3:18:7, 18:33:7]
 _GUESSED = 0.06  # m of error in a joint whose swing counts by half
 
 
@@ -66,11 +69,10 @@ class MotionFilter:
     @property
     def covariance(self) -> Floats:
         """Of position and velocity (6, 6), with the bias of the last fit."""
-        level, vertical = self._covariances
-        covariance = np.zeros((6, 6))
-        for axis, (pp, pv, vv) in enumerate((level, level, vertical)):
-            covariance[axis::3, axis::3] = (pp + self._error**2, pv), (pv, vv)
-        return covariance
+        (pp, pv, vv), (zz, zw, ww), bias = *self._covariances, self._error**2
+        covariance = np.zeros(36)
+        covariance[_ENTRIES] = pp + bias, pp + bias, zz + bias, vv, vv, ww, pv, pv, zw, pv, pv, zw
+        return covariance.reshape(6, 6)
 
     def dynamics(self, up: Floats) -> Dynamics:
         """How they are expected to go on, in a frame in which `up` (3,) is against gravity."""
@@ -98,11 +100,14 @@ class MotionFilter:
                 pv - pp * pv / total,
                 vv - pv**2 / total,
             )
-        moved, push = np.transpose([gains[0], *gains]) * (centre - self.position)
-        self.position, velocity = self.position + moved, self.velocity + push
-        self.velocity = velocity * (_TOP_SPEED / max(math.hypot(*velocity.tolist()), _TOP_SPEED))
+        misses = list(zip((gains[0], *gains), (centre - self.position).tolist(), strict=True))
+        push = [gain * miss for (_, gain), miss in misses]
+        self.position = self.position + [gain * miss for (gain, _), miss in misses]
+        self.velocity = self.velocity + push
+        if (speed := math.hypot(*self.velocity.tolist())) > _TOP_SPEED:
+            self.velocity *= _TOP_SPEED / speed
         if (seconds := self._unmeasured) > _INSTANT:
-            x, y, z = push.clip(-_TOP_SPEED, _TOP_SPEED).tolist()
+            x, y, z = (min(abs(each), _TOP_SPEED) for each in push)
             share = -math.expm1(-seconds / self._model.memory)
             for index, square in enumerate(((x * x + y * y) / 2, z * z)):
                 self._unrest[index] += share * (square / seconds - self._unrest[index])
@@ -140,6 +145,16 @@ class Swing:
     def update(self, steps: Floats, errors: Floats, velocity: Floats, seconds: float) -> None:
         """Take the joints' `steps` (JOINTS, 3) in this time. A guessed joint keeps still."""
         if seconds > 0:
-            known = 1 / (1 + (errors[:, None] / _GUESSED) ** 2)
-            now = known * (steps / seconds - velocity).clip(-_TOP_SPEED, _TOP_SPEED)
-            self._velocities += -math.expm1(-seconds / _SWING_TIME) * (now - self._velocities)
+            _smooth_swing(self._velocities, steps, errors, velocity, seconds)
+
+
+@kernel
+def _smooth_swing(
+    swing: Floats, steps: Floats, errors: Floats, velocity: Floats, seconds: float
+) -> None:
+    gain = -math.expm1(-seconds / _SWING_TIME)
+    for joint in range(len(swing)):
+        known = 1 / (1 + (errors[joint] / _GUESSED) ** 2)
+        for axis in range(3):
+            now = min(max(steps[joint, axis] / seconds - velocity[axis], -_TOP_SPEED), _TOP_SPEED)
+            swing[joint, axis] += gain * (known * now - swing[joint, axis])

@@ -10,7 +10,7 @@ from ellipsoid_perception.body.jointed import NO_VOTES, Votes
 from ellipsoid_perception.body.sample import Sample, thin
 from ellipsoid_perception.core.anatomy import HEAD, SEGMENTS
 from ellipsoid_perception.core.arrays import Floats, Ints
-from ellipsoid_perception.core.geometry import centroid, transform_points
+from ellipsoid_perception.core.geometry import transform_points
 from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.core.vectors import as_vector
 from ellipsoid_perception.detection.detection import FIRST_SEGMENT, Detection
@@ -56,9 +56,7 @@ class Observation:
     @cached_property
     def summit(self) -> Floats:
         """The middle (3,) of their highest part, at the height of the `top`."""
-        summit = centroid(self.points.compress(self.points[:, 2] > self.top - _CAP, axis=0))
-        summit[2] = self.top
-        return summit
+        return _summit(self.points, self.top)
 
     def moved(self, new_from_old: Floats) -> "Observation":
         lines = {k: (a, transform_points(new_from_old, c)) for k, (a, c) in self.sightlines.items()}
@@ -98,6 +96,17 @@ def _label(labels: Floats, indices: Ints, detection: Detection) -> None:
     shares = detection.labels[rows[found]] + _LABEL_DOUBT
     labels[found, :-1] = shares[:, FIRST_SEGMENT:]
     labels[found, -1] = _OUTLIER_ODDS * shares[:, :FIRST_SEGMENT].sum(axis=1) ** 2
+
+
+@kernel
+def _summit(points: Floats, top: float) -> Floats:
+    x = y = count = 0.0
+    for i in range(len(points)):
+        if points[i, 2] > top - _CAP:
+            x, y, count = x + points[i, 0], y + points[i, 1], count + 1
+    summit = np.empty(3)
+    summit[0], summit[1], summit[2] = x / count, y / count, top
+    return summit
 
 
 @kernel

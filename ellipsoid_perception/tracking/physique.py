@@ -41,6 +41,7 @@ class Physique:
     def update(self, body: JointedBody, seen: Observation, voxels: Voxels, time: float) -> None:
         if time - self._time < _PERIOD:
             return
+        self._time = time
         spine = (body.joints[NECK] - body.joints[PELVIS]).tolist()
         erect = seen.top > _ERECT * body.stature and spine[2] > _PLUMB * math.hypot(*spine)
         if (
@@ -50,7 +51,6 @@ class Physique:
         ):
             top, fitted = math.log(seen.top + _slack(body.joints)), math.log(body.stature)
             self.samples.append(np.array([top, fitted - top, *(body.sizes[_LENGTHS] - fitted)]))
-            self._time = time
 
     def likeness(self, other: "Physique") -> float:
         """The logarithm of the odds that both are of one person, against a stranger; 0 unknown."""

@@ -22,6 +22,7 @@ from ellipsoid_perception.tracking.track import Track
 _INFERENCES_PER_SECOND, _MORE_FOR_EACH = 3.0, 2.0
 # More inferences a second while a body's joints land so many metres from where they were expected.
 _SURPRISES, _EXTRA_INFERENCES = (0.015, 0.035), (0.0, 20.0)
+_AT_REST = 0.3  # share of the inferences that are made while nothing in the room moves
 _MOST_SENSORS = 2  # for one person in one frame
 _USEFUL_VIEW = 0.35  # of the area that the best sensor sees
 _NEAR, _LEAST_AREA = 0.6, 0.04  # m from an anchor, and the m² that must lie there
@@ -40,10 +41,10 @@ class Schedule:
         self._detector, self._credit = Detector(), 0.0
 
     def infer(
-        self, tracks: Sequence[Track], voxels: Voxels, time: float, period: float
+        self, tracks: Sequence[Track], voxels: Voxels, time: float, period: float, at_rest: bool
     ) -> Inferences:
         """Detect the tracked people whose turn it is, and search what they do not explain."""
-        turns = self._turns(tracks, voxels, time, period)
+        turns = self._turns(tracks, voxels, time, period * (_AT_REST if at_rest else 1))
         answers = self._detector.follow(voxels, [target for _, target in turns])
         followed: dict[Track, list[Detection]] = {}
         for (track, _), detection in zip(turns, answers, strict=True):

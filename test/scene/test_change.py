@@ -21,10 +21,10 @@ def skipped(points_at, rate=30, seconds=3, subtracted=True):
     return np.array(answers)
 
 
-def test_a_room_at_rest_is_still_tracked_five_times_a_second():
+def test_a_room_at_rest_is_still_tracked_three_times_a_second():
     skips = skipped(lambda _: GRID)
     assert not skips[:30].any()
-    assert set(np.diff(np.flatnonzero(~skips[35:]))) == {5}
+    assert set(np.diff(np.flatnonzero(~skips[31:]))) == {10}
 
 
 @pytest.mark.parametrize("changed", [np.vstack([GRID, HAND]), GRID[:500]], ids=["hand", "gone"])
@@ -48,6 +48,6 @@ def test_someone_who_keeps_still_is_in_every_frame_and_is_followed_when_they_mov
     frames = [studio.show(mannequin(), after=1 / 30) for _ in range(60)][-15:]
     assert [[person.id for person in frame.people] for frame in frames] == [[1]] * 15
     assert len({frame.stamp_ns for frame in frames}) == 15
-    assert len({id(frame.people) for frame in frames}) <= 4
+    assert len({id(frame.people) for frame in frames}) <= 3
     (before,), (after,) = frames[-1].people, studio.show(mannequin(0, 0.15), after=1 / 30).people
     assert after.position[1] - before.position[1] > 0.05

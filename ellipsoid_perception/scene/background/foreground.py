@@ -162,11 +162,12 @@ class ForegroundExtractor:
             self._take_snapshot(points, view, voxels)
         return Foreground(voxels)
 
-    def scene_around(self, points: Floats, places: Floats) -> Floats:
+    def scene_around(self, points: Floats, width: int, places: Floats) -> Floats:
         """Of the last `whole_scene`'s camera, only the voxels within reach of `places` (K, 3)."""
         assert self.view is not None
         self.blind = len(valid_points(points, len(points) // _SAMPLE_SIZE | 1)) < _MIN_POINTS
-        near = points_near(self.view, points, self._stride, self.config.max_range, places, _REACH)
+        thinning = width or len(points), self._stride
+        near = points_near(self.view, points, *thinning, self.config.max_range, places, _REACH)
         return downsample(near, self.config.voxel_size)
 
     def shield(self, points: Floats) -> None:
