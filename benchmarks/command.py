@@ -1,6 +1,7 @@
 """The command line of the benchmarks that score the tracker."""
 
 import argparse
+import logging
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -47,6 +48,7 @@ def run_cases(description: str, real: RealCases, simulated: Cases) -> int:
     if unknown := [name for name in args.cases if name not in names]:
         parser.error(f"there is no case {unknown[0]!r}: choose from {', '.join(names)}")
 
+    logging.getLogger("ellipsoid_perception.alarms").setLevel(logging.CRITICAL)
     effort = Effort(args.seed, args.quick, dict(args.set))
     if effort.settings:
         print(f"Not on default settings: {effort.settings}\n")

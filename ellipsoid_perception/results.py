@@ -66,7 +66,7 @@ class Ellipsoid(_Result):
             "name": self.name,
             "center": _rounded(self.center),
             "semi_axes": _rounded(self.semi_axes),
-            "orientation": np.round(self.orientation, 8).tolist(),
+            "orientation": _rounded(self.orientation, 8),
             "sigma": round(self.sigma, _DIGITS),
             "weight": round(self.weight, _DIGITS),
         }
@@ -338,5 +338,5 @@ def _nearest(probes: Floats, columns: Floats) -> Floats:
     return distances
 
 
-def _rounded(values: Floats) -> list[float]:
-    return np.round(values, _DIGITS).tolist()
+def _rounded(values: Floats, digits: int = _DIGITS) -> list[float]:
+    return [round(value, digits) for value in np.asarray(values).tolist()]

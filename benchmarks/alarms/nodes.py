@@ -44,7 +44,7 @@ def kills(effort: Effort) -> list[Row]:
     return [
         share_row("`kill -9`: every alarm that was raised still stands", lost, total, 1),
         share_row("`kill -9`: one `down`", silent, total, 1),
-        share_row("`kill -9`: no id is given twice", twice, total, 1),
+        share_row("`kill -9`: no two people get one id", twice, total, 1),
     ]
 
 

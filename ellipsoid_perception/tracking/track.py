@@ -170,7 +170,8 @@ class Track:
     def succeed(self, former: "Track") -> None:
         """Take the id of a `former` track of the same person, and what it knew of their sizes."""
         self.id, self.inherited = former.id, True
-        self.physique = max(self.physique, former.physique, key=lambda each: len(each.samples))
+        former.physique.samples += self.physique.samples
+        self.physique = former.physique
 
     def rebase(self, new_from_old: Floats) -> None:
         """Go on in another level frame."""
