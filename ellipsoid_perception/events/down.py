@@ -182,7 +182,7 @@ class DownMonitor:
             return []
         self._judged[id], features = scene.time, describe_descent(past, scene.time)
         probability = 0.0 if features is None else fall_probability(features)
-        if probability <= config.fall_threshold * (_SUSPECTED if hidden else 1.0):
+        if probability <= config.fall_threshold * (_SUSPECTED if hidden and sighting.low else 1.0):
             return []
         incident = incident or self._begin(id, _place(past[-1], scene), probability, scene)
         incident.fell, incident.risen = probability > config.fall_threshold, False

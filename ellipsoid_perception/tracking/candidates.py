@@ -65,7 +65,7 @@ def find_candidates(tracks: Sequence[Track], found: Inferences, voxels: Voxels) 
 
 def _is_person(candidate: Candidate) -> bool:
     track = candidate.track
-    return bool(track and track.status) or (candidate.score or 0.0) > CLEAR_SCORE
+    return bool(track.status) if track else (candidate.score or 0.0) > CLEAR_SCORE
 
 
 def _uncovered(track: Track, detections: list[Detection], score: float | None) -> Candidate | None:

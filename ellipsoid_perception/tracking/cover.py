@@ -27,7 +27,7 @@ def find_head(points: Floats, size: float, crown: Floats, reach: float) -> Float
         return None
     near = high[np.hypot(*(high - high[gaps.argmin()])[:, :2].T) < _NEIGHBOURHOOD]
     top = near[:, 2].max()
-    cap = near[near[:, 2] > top - 1.2 * HEAD_RADIUS]
+    cap = near[near[:, 2] > top - 0.8 * HEAD_RADIUS]
     middle = np.median(cap, axis=0).astype(np.float64)
     narrow = np.mean(np.hypot(*(cap - middle)[:, :2].T) > _HAT_RADIUS) < _STRAYS
     fits = narrow and abs(top - crown[2]) < _SAME_HEIGHT and len(cap) * size**2 >= _HEAD_AREA

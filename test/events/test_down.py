@@ -25,7 +25,7 @@ def events(course, rate=10, end=12, id_at=lambda time: 1, seen_going_down=True, 
         *heights, seat = (np.interp(time, times, channel) for channel in np.transpose(keys))
         posture = POSTURES[keys[np.abs(np.subtract(times, time)).argmin()]]
         pose = PoseFeatures(time, 0, 0, *heights, 1.03, 0.6, seat, 0.6, posture, seat + 0.08)
-        seen = {1: Sighting(None, descending=seen_going_down)}
+        seen = {1: Sighting(None, descending=seen_going_down, low=seen_going_down)}
         if id_at(time):
             seen[id_at(time)] = Sighting(pose, low=heights[0] < 1.5)
         raised += [(event.type, time) for event in monitor.update(seen, (), Scene(time), config)]
@@ -114,6 +114,17 @@ def test_a_fallen_person_keeps_their_id_and_stays_tracked():
 def test_someone_last_seen_upright_has_not_fallen(monkeypatch):
     monkeypatch.setattr(down, "fall_probability", lambda features: 1.0)
     assert types(FALL, end=40, id_at=lambda time: int(time < 4.5), seen_going_down=False) == []
+
+
+@pytest.mark.parametrize(("low", "raised"), [(False, []), (True, ["down"])])
+def test_a_dip_in_the_stride_is_no_reason_to_suspect_a_hidden_fall(monkeypatch, low, raised):
+    monkeypatch.setattr(down, "describe_descent", lambda past, time: np.zeros(1))
+    monkeypatch.setattr(down, "fall_probability", lambda features: Config.fall_threshold / 2)
+    monitor, events = DownMonitor(), []
+    for time in range(40):
+        seen = sighting(time, STANDING) if time < 3 else Sighting(None, True, time < 5, low)
+        events += monitor.update({1: seen}, (), Scene(time, time * 10**9), Config())
+    assert [event.type for event in events] == raised
 
 
 def sighting(time, heights=LYING, x=0.0):
