@@ -60,9 +60,15 @@ def detect(
     forward: Floats,
     up: Floats,
     voxel_size: float,
+    in_mirror: bool = False,
 ) -> Detection:
-    """From the crop about `anchor` of a sensor's `points`, which start at the index `first`."""
+    """From the crop about `anchor` of a sensor's `points`, which start at the index `first`.
+
+    The network errs otherwise on a crop seen `in_mirror`, so that is a second opinion.
+    """
     camera = crop_camera(anchor, forward, up)
+    if in_mirror:
+        camera = replace(camera, axes=camera.axes * [[-1.0], [1.0], [1.0]])
     local = camera.local(points)
     depth, _ = camera.draw(local, voxel_size)
     logits, joints, log_errors, verdicts = shipped_network("body").run(depth=depth[None, None])
@@ -71,7 +77,7 @@ def detect(
     labels = (odds / odds.sum(axis=0)).reshape(len(odds), -1).T[cells]
     own = indices[labels[:, NOBODY] + labels[:, OTHER_PERSON] < 0.5]
     variances = (_LAPLACE_DEVIATION * np.exp(log_errors[0].clip(-5, 0.5), dtype=np.float64)) ** 2
-    return Detection(
+    detection = Detection(
         source=source,
         score=float(verdicts[0, 0]),
         sidedness=-float(verdicts[0, 1]),
@@ -83,6 +89,7 @@ def detect(
         own=first + own,
         anchor=centroid(points.take(own, axis=0)) if len(own) else anchor,
     )
+    return replace(detection.mirrored(), sidedness=detection.sidedness) if in_mirror else detection
 
 
 @kernel

@@ -43,6 +43,7 @@ class Target:
     source: int
     anchor: Floats
     axis: Floats
+    in_mirror: bool = False
 
 
 class Detector:
@@ -109,7 +110,7 @@ class Detector:
     def _follow(self, voxels: Voxels, target: Target) -> Detection:
         """A body that is fitted the wrong way up is read that way, and would stay so."""
         source, anchor, axis = target.source, target.anchor, target.axis
-        detection = self._detect(voxels, source, anchor, axis)
+        detection = self._detect(voxels, source, anchor, axis, in_mirror=target.in_mirror)
         if detection.score > _SURE or axis[2] > _STEEP * math.hypot(*axis):
             return detection
         self._turned = not self._turned
@@ -133,15 +134,26 @@ class Detector:
         second = self._detect(voxels, source, first.anchor, body_axis(first.joints))
         best = second if second.score > first.score - 2 else first
         scores = [first.score, second.score]
+        target = voxels, source, best.anchor, body_axis(best.joints)
         if np.isnan(voxels.origins[source, 0]) and PLAUSIBLE < np.mean(scores) < 2 * _SURE:
-            target = voxels, source, best.anchor, body_axis(best.joints)
-            scores += [self._detect(*target).score for _ in range(_MORE_SIDES)]
+            scores += [
+                self._detect(*target, in_mirror=n % 2 == 0).score for n in range(_MORE_SIDES)
+            ]
             scores = sorted(scores)[-_MORE_SIDES:]  # Some sides may be blocked.
+        elif PLAUSIBLE / 2 < np.mean(scores) < 2 * _SURE:
+            scores = [float(np.mean(scores)), self._detect(*target, in_mirror=True).score]
         best = replace(best, score=float(np.mean(scores)), strength=proposal.strength)
         return best if is_plausible(best, voxels) else None
 
     def _detect(
-        self, voxels: Voxels, source: int, anchor: Floats, axis: Floats, side: Floats | None = None
+        self,
+        voxels: Voxels,
+        source: int,
+        anchor: Floats,
+        axis: Floats,
+        side: Floats | None = None,
+        *,
+        in_mirror: bool = False,
     ) -> Detection:
         span, origin = voxels.span(source), voxels.origins[source]
         points = voxels.points[span]
@@ -149,7 +161,7 @@ class Detector:
             forward = anchor - origin + 1e-9
         else:
             forward = self._clearest_side(points, anchor, side)
-        return detect(points, span.start, source, anchor, forward, axis, voxels.size)
+        return detect(points, span.start, source, anchor, forward, axis, voxels.size, in_mirror)
 
     def _views(
         self, voxels: Voxels, source: int, points: Floats, wanted: Mask, elapsed: float

@@ -54,7 +54,7 @@ class Classification:
     def __init__(self, strength: float, seen: Observation, provenance: Provenance) -> None:
         self.features, self.probability = np.zeros(len(FEATURES)), 0.0
         self.status = Status.TENTATIVE
-        self._birth = math.log(strength), float(seen.subtracted), *(1 - x for x in provenance)
+        self._birth = [math.log(strength), float(seen.subtracted), *(1 - x for x in provenance)]
         self._start, self._way = seen.centroid, 0.0
         self._means: Floats = np.zeros(len(_MEMORIES))
         self._watched = self._views = 0.0
@@ -74,6 +74,8 @@ class Classification:
         bulk = min(explained * seen.area / _BODY_AREA, 1.0)
         now = score, score, explained, bulk, min(body.support[HEAD] / _HEAD_SHARE, 1.0)
         self._means += gains * (now - self._means)
+        if seen.subtracted and not self.status:  # A thing would have become background by now.
+            self._birth[1] = 1.0
         if seen.top > _UPRIGHT:
             self._way = max(self._way, min(math.dist(seen.centroid, self._start) / _FULL_WAY, 1.0))
         self.features = np.array([1.0, *self._means, self._way, *self._birth])

@@ -17,12 +17,13 @@ from ellipsoid_perception.detection.views import body_axis
 from ellipsoid_perception.scene.room import Voxels
 from ellipsoid_perception.tracking.existence import Visibility
 from ellipsoid_perception.tracking.motion import FRESH_POSE
-from ellipsoid_perception.tracking.track import Track
+from ellipsoid_perception.tracking.track import CLEAR_SCORE, Track
 
 _INFERENCES_PER_SECOND, _MORE_FOR_EACH = 3.0, 2.0
 # More inferences a second while a body's joints land so many metres from where they were expected.
 _SURPRISES, _EXTRA_INFERENCES = (0.015, 0.035), (0.0, 20.0)
 _AT_REST = 0.3  # share of the inferences that are made while nothing in the room moves
+_GOLDEN = 0.618  # Its multiples fall into step with no number of sensors.
 _MOST_SENSORS = 2  # for one person in one frame
 _USEFUL_VIEW = 0.35  # of the area that the best sensor sees
 _NEAR, _LEAST_AREA = 0.6, 0.04  # m from an anchor, and the m² that must lie there
@@ -70,6 +71,7 @@ class Schedule:
             if self._credit >= 1 and (target := next(queue, None)):
                 chosen.append((track, target))
                 track.inferred[voxels.names[target.source]] = time
+                track.inferences += 1
                 self._credit -= 1
         self._credit = min(self._credit, 0.99)
         return chosen
@@ -90,4 +92,8 @@ def _targets(track: Track, voxels: Voxels) -> Iterator[Target]:
             source, anchor = voxels.names.index(name), centroid + track.drift
             x, y, _ = (voxels.points[voxels.span(source)] - anchor.astype(np.float32)).T
             if np.count_nonzero(x * x + y * y < _NEAR**2) * voxels.size**2 >= _LEAST_AREA:
-                yield Target(source, anchor, axis)
+                # Where the network is in doubt, about every other crop is mirrored.
+                doubted = (
+                    track.recognition < 2 * CLEAR_SCORE and track.inferences * _GOLDEN % 1 > 0.5
+                )
+                yield Target(source, anchor, axis, doubted)

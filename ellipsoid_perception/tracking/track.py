@@ -66,6 +66,7 @@ class Track:
         self.model, self.birthplace = BodyModel(), self.body.joints[PELVIS]
         self.expected, self.surprise = self.body.joints, 1.0
         self.inferred: dict[str, float] = {}
+        self.inferences = 0
         self._swing, self._sides = Swing(), Sides()
         self.time = self.fitted = self._scored = time
         self.recognition = score = pooled_score(detections)
