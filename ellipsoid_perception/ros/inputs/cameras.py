@@ -148,6 +148,9 @@ class CloudInputs:
             if quiet > _PATIENCE and due and settled and (trouble := self.trouble(name)):
                 topic.warned_ns = now
                 logger.warning("%s", trouble)
+                if topic.match and not topic.heard_ns:
+                    # A Discovery Server can lose a subscription that has just replaced another.
+                    self._subscribe(name, topic, self._receive)
         if (now - self._info_search_ns) * 1e-9 > _MIN_SILENCE:
             self._follow_camera_infos()
 
@@ -201,18 +204,22 @@ class CloudInputs:
             topic.since_ns = steady_ns()
             logger.info("listening to %s (%s, %s)", name, kind, match[1].short_key)
         topic.guessed = not found
-        if match == topic.match:
-            return
+        if match != topic.match:
+            topic.match = match
+            self._subscribe(name, topic, callback)
+
+    def _subscribe(self, name: str, topic: _Topic, callback: Callable[[Any, str], None]) -> None:
+        assert topic.match is not None
+        kind, reliability, durability = topic.match
         if topic.subscription is not None:
             self._node.destroy_subscription(topic.subscription)
         if kind in (_IMAGE, _COMPRESSED):
             self._info_search_ns = 0
-        topic.match = match
         topic.subscription = self._node.create_subscription(
             _MESSAGE_CLASSES[kind],
             name,
             lambda msg: callback(msg, name),
-            QoSProfile(depth=1, reliability=match[1], durability=match[2]),
+            QoSProfile(depth=1, reliability=reliability, durability=durability),
         )
 
     def _receive(self, msg: PointCloud2 | Image | CompressedImage, name: str) -> None:
