@@ -36,6 +36,16 @@ def export(network: nn.Module, path: Path) -> None:
         )
 
 
+def shift_verdict(path: Path, logit: float) -> None:
+    """Add `logit` to every score of the body network in the file `path`."""
+    model = onnx.load(path)
+    (bias,) = (tensor for tensor in model.graph.initializer if tensor.name == "verdicts.bias")
+    values = onnx.numpy_helper.to_array(bias).copy()
+    values[0] += logit
+    bias.CopyFrom(onnx.numpy_helper.from_array(values, bias.name))
+    onnx.save(model, path)
+
+
 def load(network: nn.Module, path: Path) -> None:
     """Give `network` the weights of a file that `export` wrote."""
     stored = {

@@ -19,6 +19,7 @@ from ellipsoid_perception.simulation.meshes.motion import (
     training_clips,
 )
 from training.cases import case_samples, random_case
+from training.export import shift_verdict
 from training.falls.accidents import fall_clips
 from training.learner import Learner
 from training.losses import body_loss, search_loss
@@ -128,13 +129,15 @@ class _Best:
             self._overall, self.objections = self._judge(folder)
 
     def consider(self, candidate: Path) -> None:
-        figure, objections = self._judge(candidate)
+        """Its scores are centred first, so that 0 means the same whatever the mix of cases."""
+        partial = self._folder.with_suffix(".partial")
+        partial.mkdir(exist_ok=True)
+        for name in FILES:
+            shutil.copyfile(candidate / name, partial / name)
+        shift_verdict(partial / "body.onnx", -self._validation.even_score(Networks(partial)))
+        figure, objections = self._judge(partial)
         if (bool(objections), figure) < (bool(self.objections), self._overall):
             self._overall, self.objections = figure, objections
-            partial = self._folder.with_suffix(".partial")
-            partial.mkdir(exist_ok=True)
-            for name in FILES:
-                shutil.copyfile(candidate / name, partial / name)
             shutil.rmtree(self._folder, ignore_errors=True)
             partial.replace(self._folder)
 

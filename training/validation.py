@@ -69,6 +69,14 @@ class ValidationSet:
             )
         return report
 
+    def even_score(self, networks: Networks) -> float:
+        """The score at which people and things are misjudged equally often."""
+        crops = [crop for crops, _ in self.samples.values() for crop in crops]
+        scores = np.array([networks.read(crop)[0] for crop in crops])
+        people = np.array([crop.present > 0 for crop in crops])[scores.argsort()]
+        missed, refused = people.cumsum() / people.sum(), (~people).cumsum() / (~people).sum()
+        return float(np.sort(scores)[np.argmax(missed >= 1 - refused)])
+
     def objections(self, new: Report, old: Report) -> list[str]:
         """Why `new` does not beat `old`: it must in the mean, and be worse in no kind of case."""
         found = [] if overall(new) < overall(old) else ["it is no better in the mean"]

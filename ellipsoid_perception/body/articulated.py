@@ -24,7 +24,7 @@ from ellipsoid_perception.body.normal_equations import (
     solve,
     write_residual,
 )
-from ellipsoid_perception.body.sample import OUTLIER_DENSITY, Sample
+from ellipsoid_perception.body.sample import NO_SAMPLE, OUTLIER_DENSITY, Sample
 from ellipsoid_perception.body.skeleton import (
     CENTRE,
     JOINT_COUNT,
@@ -94,15 +94,10 @@ class _Work(NamedTuple):
     table: Floats
 
 
-@kernel
 def settle(joints: Floats, sizes: Floats, priors: Priors) -> tuple[Floats, Floats]:
     """The joints and sizes near these that agree best with the `priors` alone."""
-    joints, sizes = joints.copy(), sizes.copy()
-    system, step = np.empty((UNKNOWNS, UNKNOWNS + 1)), np.empty(UNKNOWNS)
-    for _ in range(_SETTLING_STEPS):
-        _start(system, joints, sizes, priors)
-        _maximise(system, joints, sizes, priors, step)
-    return joints, sizes
+    fit = run_articulated_em(NO_SAMPLE, joints, sizes, priors, 0.0, _SETTLING_STEPS, -1.0, False)
+    return fit.joints, fit.sizes
 
 
 @kernel

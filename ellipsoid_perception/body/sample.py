@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ellipsoid_perception.core.anatomy import SEGMENTS
 from ellipsoid_perception.core.arrays import Floats, Ints
 from ellipsoid_perception.core.kernels import kernel
 from ellipsoid_perception.core.vectors import Vector, get, minus, norm, put, unit
@@ -28,6 +29,11 @@ class Sample(NamedTuple):
     weights: Floats
     views: Floats
     labels: Floats
+
+
+NO_SAMPLE = Sample(
+    np.empty((0, 3)), np.empty(0), np.empty((0, 3)), np.empty((0, len(SEGMENTS) + 1))
+)
 
 
 @kernel

@@ -12,8 +12,8 @@ _COURSE_TIME = 5.0  # s for which the course of someone who walked out of sight 
 _SAME_PLACE, _SAME_STATURE = 0.6, 0.2  # m
 _WALKING, _FARTHEST = 1.8, 3.0  # m/s and m
 _ALIKE, _CLEARLY_BEST = 1.0, 3.0  # log-odds, over a stranger and over anyone else who is missed
-_ENOUGH_SAMPLES = 8  # to know a newcomer by
-_LONGEST_WAIT, _MEASURING_TIME = 2.0, 8.0  # s for which they may go without an id, or change it
+_ENOUGH_SAMPLES = 7  # to know a newcomer by
+_LONGEST_WAIT, _MEASURING_TIME = 1.5, 8.0  # s for which they may go without an id, or change it
 _PARTING_TIME = 3.0  # s within which a split is decided
 _MOST_WAITING = 256
 

@@ -5,14 +5,12 @@ import pytest
 
 from ellipsoid_perception.body.jointed import Surroundings, Votes, fit_cold
 from ellipsoid_perception.body.normal_equations import UNKNOWNS, solve
-from ellipsoid_perception.body.sample import Sample
+from ellipsoid_perception.body.sample import NO_SAMPLE
 from ellipsoid_perception.core.anatomy import JOINTS
 from ellipsoid_perception.scene.background.free_space import free_space
 from ellipsoid_perception.sensors.projection import find_projection
 from ellipsoid_perception.sensors.voxels import downsample
 from test.studio import POSES, human, view
-
-NO_POINTS = Sample(np.empty((0, 3)), np.empty(0), np.empty((0, 3)), np.empty((0, 12)))
 
 
 def fit(spaces=(), **moved):
@@ -24,7 +22,7 @@ def fit(spaces=(), **moved):
     votes = Votes(
         joints[None], (np.eye(3) / deviations[:, None, None] ** 2)[None], deviations[None] ** 2
     )
-    body = fit_cold(NO_POINTS, votes, Surroundings(0.0, spaces), 30)
+    body = fit_cold(NO_SAMPLE, votes, Surroundings(0.0, spaces), 30)
     return body, dict(zip(JOINTS, body.joints - human().joints, strict=True))
 
 

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -18,6 +20,17 @@ def test_the_set_is_the_same_each_time_and_has_a_figure_for_each_case():
     report = first.measure(Networks(WEIGHTS))
     assert report.keys() == CASES.keys()
     assert 0.01 < report["whole body"].joints < 0.3
+
+
+def test_shifting_the_verdict_moves_the_even_score_with_it(tmp_path):
+    pytest.importorskip("torch")
+    from training.export import shift_verdict
+
+    validation = ValidationSet.render(2, [], meshes=False)
+    shutil.copytree(WEIGHTS, tmp_path, dirs_exist_ok=True)
+    before = validation.even_score(Networks(tmp_path))
+    shift_verdict(tmp_path / "body.onnx", 1.5)
+    assert validation.even_score(Networks(tmp_path)) == pytest.approx(before + 1.5, abs=1e-3)
 
 
 def test_weights_that_are_better_ship_though_chance_makes_one_case_seem_worse():

@@ -36,6 +36,7 @@ class FloorEstimate:
     """
 
     def __init__(self) -> None:
+        self.state = FloorState.STATED
         self._upright_ns: int | None = None  # when a body first said which way is up
         self._offered: Floor | None = None  # the likeliest floor at the last check of the set-up
         self.reset()
