@@ -119,6 +119,12 @@ def stature_of(sizes: Floats) -> float:
     return _STATURE_PER_LENGTH * sum(math.exp(logarithms[size]) for size in _UPRIGHT)
 
 
+def oddness(sizes: Floats) -> float:
+    """The squared Mahalanobis distance of these `sizes` from the usual ones."""
+    offsets = sizes - USUAL_SIZES
+    return float(offsets @ SIZE_PRECISION @ offsets)
+
+
 @inner_kernel
 def place_shells(
     joints: Floats, sizes: Floats, centres: Floats, axes: Floats, radii: Floats

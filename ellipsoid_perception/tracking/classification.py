@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from ellipsoid_perception.body.jointed import JointedBody
-from ellipsoid_perception.core.anatomy import HEAD
+from ellipsoid_perception.body.skeleton import oddness
 from ellipsoid_perception.core.arrays import Floats
 from ellipsoid_perception.detection.network import read_weights
 from ellipsoid_perception.tracking.observation import FULL_AREA, Observation
@@ -20,21 +20,19 @@ FEATURES = (
     "constant",
     "recent score",
     "lifetime score",
-    "share of points that the body explains",
-    "area that the body explains",
-    "head in view",
+    "usual proportions",
+    "likelihood of the fit",
     "way travelled upright",
     "log of the area that voted in the search",
     "new to the room",
     "no thing before",
     "not left behind",
 )
-_MEMORIES = np.array([1.2, 15.0, 1.2, 1.2, 1.2])  # s, of the five features after the constant
+_MEMORIES = np.array([1.2, 15.0])  # s, of the two scores
 _MATURING = 1.0  # s of watching, over which the lifetime score comes to count
 _SUREST_SCORE = 7.0
-_BODY_AREA = 0.4  # m² that an adult shows from most sides
+_FITS = -1.0, 2.0  # the log-likelihood per point of no fit at all, and of a good one
 _FULL_WAY, _UPRIGHT = 0.7, 0.95  # m gone, with their top this high: higher than any pet's
-_HEAD_SHARE = 0.03  # of the points, on a head that is in view
 _CERTAIN = 0.9
 # The share of `min_confidence` below which a confirmed person is refuted, and an established one.
 _HYSTERESIS = 0.6, 0.05
@@ -70,15 +68,13 @@ class Classification:
         self._watched += shown * elapsed if self._views else 0.0
         self._views += shown
         gains = shown * np.maximum(-np.expm1(-elapsed / _MEMORIES), 1 / self._views)
-        explained = 1 - body.support[-1]
-        bulk = min(explained * seen.area / _BODY_AREA, 1.0)
-        now = score, score, explained, bulk, min(body.support[HEAD] / _HEAD_SHARE, 1.0)
-        self._means += gains * (now - self._means)
+        self._means += gains * (score - self._means)
+        shape = -math.log1p(oddness(body.sizes)), min(max(body.log_likelihood, _FITS[0]), _FITS[1])
         if seen.subtracted and not self.status:  # A thing would have become background by now.
             self._birth[1] = 1.0
         if seen.top > _UPRIGHT:
             self._way = max(self._way, min(math.dist(seen.centroid, self._start) / _FULL_WAY, 1.0))
-        self.features = np.array([1.0, *self._means, self._way, *self._birth])
+        self.features = np.array([1.0, *self._means, *shape, self._way, *self._birth])
         self.features[2] *= -math.expm1(-self._watched / _MATURING)
         self.probability = (1 + math.tanh(self.features @ coefficients() / 2)) / 2
 

@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ellipsoid_perception.body.skeleton import USUAL_SIZES
 from ellipsoid_perception.tracking.classification import Classification, Status
 from ellipsoid_perception.tracking.things import Provenance, Things
 
-BODY = SimpleNamespace(support=np.append(np.full(11, 0.085), 0.065))
+BODY = SimpleNamespace(sizes=USUAL_SIZES + np.linspace(-0.08, 0.08, 11), log_likelihood=1.5)
 
 
 def seen(area=0.6):
@@ -27,6 +28,14 @@ def judged(scores, period=0.2, provenance=None, area=0.6, before=None):
 def test_higher_scores_never_speak_against_a_person(scores, period):
     lower, higher = (judged(np.add(scores, lift), period).probability for lift in (0, 1))
     assert 0 <= lower <= higher <= 1
+
+
+def test_a_body_of_odd_proportions_is_less_likely_a_person():
+    usual, odd = (Classification(0.3, seen(), Provenance()) for _ in range(2))
+    usual.update(2, BODY, seen(), 0.2)
+    stumpy = BODY.sizes - 0.3 * (np.arange(11) // 2 == 3)
+    odd.update(2, SimpleNamespace(sizes=stumpy, log_likelihood=1.5), seen(), 0.2)
+    assert odd.probability < usual.probability
 
 
 def test_one_lucky_score_makes_no_person_of_a_thing():
