@@ -22,6 +22,7 @@ FEATURES = (
     "lifetime score",
     "usual proportions",
     "likelihood of the fit",
+    "no newcomer of a pet's size",
     "way travelled upright",
     "log of the area that voted in the search",
     "new to the room",
@@ -32,6 +33,8 @@ _MEMORIES = np.array([1.2, 15.0])  # s, of the two scores
 _MATURING = 1.0  # s of watching, over which the lifetime score comes to count
 _SUREST_SCORE = 7.0
 _FITS = -1.0, 2.0  # the log-likelihood per point of no fit at all, and of a good one
+_ODDEST = 15.0  # Sizes that are fitted for long from one side drift, and then say no more.
+_PET_SIZES = 0.9, 1.3  # m, of a large dog and of what no pet is
 _FULL_WAY, _UPRIGHT = 0.7, 0.95  # m gone, with their top this high: higher than any pet's
 _CERTAIN = 0.9
 # The share of `min_confidence` below which a confirmed person is refuted, and an established one.
@@ -69,9 +72,13 @@ class Classification:
         self._views += shown
         gains = shown * np.maximum(-np.expm1(-elapsed / _MEMORIES), 1 / self._views)
         self._means += gains * (score - self._means)
-        shape = -math.log1p(oddness(body.sizes)), min(max(body.log_likelihood, _FITS[0]), _FITS[1])
         if seen.subtracted and not self.status:  # A thing would have become background by now.
             self._birth[1] = 1.0
+        shape = (
+            -math.log1p(min(oddness(body.sizes), _ODDEST)),
+            np.clip(body.log_likelihood, *_FITS),
+            1 - self._birth[1] * np.interp(max(seen.top, seen.extent), _PET_SIZES, (1, 0)),
+        )
         if seen.top > _UPRIGHT:
             self._way = max(self._way, min(math.dist(seen.centroid, self._start) / _FULL_WAY, 1.0))
         self.features = np.array([1.0, *self._means, *shape, self._way, *self._birth])

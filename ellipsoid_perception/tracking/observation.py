@@ -53,6 +53,11 @@ class Observation:
         heights.partition(rank)
         return float(heights[rank])
 
+    @property
+    def extent(self) -> float:
+        """The longest side of the box around the points."""
+        return float(np.ptp(self.points.T.copy(), axis=1).max())
+
     @cached_property
     def summit(self) -> Floats:
         """The middle (3,) of their highest part, at the height of the `top`."""

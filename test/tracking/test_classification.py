@@ -13,7 +13,7 @@ BODY = SimpleNamespace(sizes=USUAL_SIZES + np.linspace(-0.08, 0.08, 11), log_lik
 
 
 def seen(area=0.6):
-    return SimpleNamespace(area=area, top=1.7, centroid=np.zeros(3), subtracted=True)
+    return SimpleNamespace(area=area, top=1.7, extent=1.7, centroid=np.zeros(3), subtracted=True)
 
 
 def judged(scores, period=0.2, provenance=None, area=0.6, before=None):

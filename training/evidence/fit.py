@@ -17,14 +17,18 @@ logger = logging.getLogger(__name__)
 _RIDGE = 0.5
 # The rooms are crowded, so that they teach much. A real room that is searched whole is empty
 # far more often, and furniture that is then taken for a person never becomes background.
-_THINGS_IN_A_WHOLE_SCENE = 2.5
+_THINGS_IN_A_WHOLE_SCENE = 2.0
+# In the rooms, people turn up in any pose. In a home they walk in, and what is small is a pet.
+_SMALL_THINGS = 5.0
 
 
 def fit_evidence(judgements: Sequence[Judgement], path: Path) -> None:
     """Only the constant may be negative: features that go together must not cancel each other."""
     features, truths = map(np.array, zip(*judgements, strict=True))
     whole = features[:, FEATURES.index("new to the room")] == 0
-    counts = np.where(whole & ~truths, _THINGS_IN_A_WHOLE_SCENE, 1.0)
+    small = 1 - features[:, FEATURES.index("no newcomer of a pet's size")].clip(0, 1)
+    things = np.where(whole, _THINGS_IN_A_WHOLE_SCENE, 1 + (_SMALL_THINGS - 1) * small)
+    counts = np.where(truths, 1.0, things)
 
     def loss(weights: Floats) -> float:
         margins = features @ weights * (2 * truths - 1)
