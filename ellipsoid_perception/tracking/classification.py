@@ -55,7 +55,7 @@ class Classification:
     def __init__(self, strength: float, seen: Observation, provenance: Provenance) -> None:
         self.features, self.probability = np.zeros(len(FEATURES)), 0.0
         self.status = Status.TENTATIVE
-        self._birth = [math.log(strength), float(seen.subtracted), *(1 - x for x in provenance)]
+        self._strength, self._provenance, self._new = strength, provenance, seen.subtracted
         self._start, self._way = seen.centroid, 0.0
         self._means: Floats = np.zeros(len(_MEMORIES))
         self._watched = self._views = 0.0
@@ -73,15 +73,18 @@ class Classification:
         gains = shown * np.maximum(-np.expm1(-elapsed / _MEMORIES), 1 / self._views)
         self._means += gains * (score - self._means)
         if seen.subtracted and not self.status:  # A thing would have become background by now.
-            self._birth[1] = 1.0
+            self._new = True
         shape = (
             -math.log1p(min(oddness(body.sizes), _ODDEST)),
             np.clip(body.log_likelihood, *_FITS),
-            1 - self._birth[1] * np.interp(max(seen.top, seen.extent), _PET_SIZES, (1, 0)),
+            1 - self._new * np.interp(max(seen.top, seen.extent), _PET_SIZES, (1, 0)),
         )
         if seen.top > _UPRIGHT:
             self._way = max(self._way, min(math.dist(seen.centroid, self._start) / _FULL_WAY, 1.0))
-        self.features = np.array([1.0, *self._means, *shape, self._way, *self._birth])
+        # Whoever has walked upright is no longer judged by where they came from.
+        past = [1 - share * (1 - self._way) for share in self._provenance]
+        birth = math.log(self._strength), self._new, *past
+        self.features = np.array([1.0, *self._means, *shape, self._way, *birth])
         self.features[2] *= -math.expm1(-self._watched / _MATURING)
         self.probability = (1 + math.tanh(self.features @ coefficients() / 2)) / 2
 

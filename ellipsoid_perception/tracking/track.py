@@ -60,7 +60,7 @@ class Track:
         self.body = fit_cold(seen.sample, seen.votes, _around(voxels), config.max_iterations)
         self.motion = MotionFilter(*_centre(self.body))
         self.existence = Existence(self.motion.position, time)
-        strength = max(detection.strength for detection in detections)
+        strength = sum(detection.strength for detection in detections)
         self.classification = Classification(strength, seen, provenance)
         self.height, self.physique = Height(self.body.stature), Physique()
         self.model, self.birthplace = BodyModel(), self.body.joints[PELVIS]
