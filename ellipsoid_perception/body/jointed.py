@@ -27,7 +27,7 @@ from ellipsoid_perception.core.vectors import dot, get, minus, norm, plus, unit
 from ellipsoid_perception.scene.background.free_space import FreeSpace, way_out
 
 TOLERANCE = 0.015  # gain in log-likelihood per point at which EM stops
-WARM_TOLERANCE = 0.04  # a warm fit goes on in the next frame, so it can stop sooner
+WARM_TOLERANCE = 0.07  # a warm fit goes on in the next frame, so it can stop sooner
 _COLD_BLUR, _WARM_BLUR = 0.08, 0.005  # m by which the start of a fit may be off
 # How far each joint strays from its course about its parent, in m/s; the pelvis, in the room.
 _AGILITY = np.array([0.3, 0.4, 0.6, *[0.3, 1.0, 1.8, 0.2, 0.9, 1.2] * 2])

@@ -30,7 +30,7 @@ _PARTS = {
 }
 _OUTLIER_WEIGHT = 0.03
 _SIGMA_COUNT, _WEIGHT_COUNT = 6.0, 40.0  # in points, of which a whole person counts for 250
-_WARM_TOLERANCE = 0.07  # a warm fit goes on in the next frame, so it can stop sooner
+_WARM_TOLERANCE = 0.1  # a warm fit goes on in the next frame, so it can stop sooner
 _LEFT_BEHIND = 0.07  # m between a part and its bone, beyond which EM would not bring it back
 _SOLE = 0.05  # of stature, below the ankle
 

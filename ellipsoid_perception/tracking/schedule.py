@@ -19,7 +19,7 @@ from ellipsoid_perception.tracking.existence import Visibility
 from ellipsoid_perception.tracking.motion import FRESH_POSE
 from ellipsoid_perception.tracking.track import CLEAR_SCORE, Track
 
-_INFERENCES_PER_SECOND, _MORE_FOR_EACH = 3.0, 2.0
+_INFERENCES_PER_SECOND, _MORE_FOR_EACH = 4.0, 2.0
 # More inferences a second while a body's joints land so many metres from where they were expected.
 _SURPRISES, _EXTRA_INFERENCES = (0.015, 0.035), (0.0, 20.0)
 _AT_REST = 0.3  # share of the inferences that are made while nothing in the room moves

@@ -185,7 +185,7 @@ def test_on_a_phone_the_whole_room_shows_above_the_panel(clip):
         scene, panel = clip.scene_box(), clip.page.get_by_text("People tracker").bounding_box()
         assert scene["height"] > 0.4 * PHONE["height"]
         assert scene["y"] + scene["height"] <= panel["y"] < PHONE["height"]
-        go_to(clip, 5, "#1 standing")  # At this size, their label covers someone who lies.
+        clip.text_after(1)
         clip.wait_for_person(1)
         outline = clip.wait_for_colour(GREEN)
         assert (outline.min(axis=0) > 0).all()

@@ -34,7 +34,7 @@ def test_someone_who_gets_up_leaves_nobody_under_the_duvet():
 
 def test_the_fit_weighs_what_tells_people_from_things(tmp_path):
     features = np.random.default_rng(0).normal(size=(400, len(FEATURES)))
-    features[:, 0] = 1
+    features[:, [0, FEATURES.index("no newcomer of a pet's size")]] = 1  # All count alike.
     fit_evidence([(row, row[1] > 0.5) for row in features], tmp_path / "model.json")
     constant, score, *others = json.loads((tmp_path / "model.json").read_text()).values()
     assert -constant / score == pytest.approx(0.5, abs=0.1)

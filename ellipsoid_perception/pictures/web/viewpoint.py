@@ -14,6 +14,7 @@ _OBLIQUE = (-0.36, -0.72, 0.59), math.radians(45)
 _ABOVE = (0.0, -0.001, 1.0), math.radians(8)
 _MIN_SIDE, _HEIGHT, _MARGIN = 3.0, 2.0, 0.1  # m
 _OTHER_SHAPE = 1.4  # a window whose proportions change by this factor has been turned
+_SLIVER = 0.3  # A scene is this narrow only for a moment, until the panel has moved below it.
 
 
 class Viewpoints:
@@ -35,7 +36,8 @@ class Viewpoints:
         self._fitted = {key: each for key, each in dict(self._fitted).items() if key in clients}
         for key, client in clients.items():
             fitted, above = self._fitted.get(key, (math.inf, False))
-            if not 1 / _OTHER_SHAPE < _aspect(client) / fitted < _OTHER_SHAPE:
+            aspect = _aspect(client)
+            if aspect > _SLIVER and not 1 / _OTHER_SHAPE < aspect / fitted < _OTHER_SHAPE:
                 self.fit(client, above)
 
     def fit(self, client: Any, from_above: bool) -> None:
