@@ -12,7 +12,7 @@ _HAND_AREA = 0.01  # m² of new points, which are a movement
 _KEPT = 0.85  # share of a sensor's points, below which something has gone
 _CALM_NS = 10**9  # without a movement, after which the room is at rest
 _RECHECK_NS = 25 * 10**7  # between comparisons until then
-_LONGEST_NS = 35 * 10**7  # between tracked frames, even so
+_LONGEST_NS = 29 * 10**7  # between tracked frames; after longer, a body is searched for afresh
 _QUICK_NS = 9 * 10**7  # the period below which a stream has frames to spare
 
 

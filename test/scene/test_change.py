@@ -21,10 +21,10 @@ def skipped(points_at, rate=30, seconds=3, subtracted=True):
     return np.array(answers)
 
 
-def test_a_room_at_rest_is_still_tracked_three_times_a_second():
+def test_a_room_at_rest_is_still_tracked_four_times_a_second():
     skips = skipped(lambda _: GRID)
     assert not skips[:30].any()
-    assert set(np.diff(np.flatnonzero(~skips[31:]))) == {10}
+    assert set(np.diff(np.flatnonzero(~skips[31:]))) == {8}
 
 
 @pytest.mark.parametrize("changed", [np.vstack([GRID, HAND]), GRID[:500]], ids=["hand", "gone"])
